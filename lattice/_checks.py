@@ -1,0 +1,133 @@
+"""Checks of single settings. Python calls and experiment files pass through the same ones."""
+
+import difflib
+import inspect
+import math
+import reprlib
+import warnings
+from collections.abc import Callable, Collection, Iterable, Mapping
+from numbers import Integral, Real
+from typing import Any, TypeVar
+
+import numpy as np
+
+from lattice._errors import InputError, InputWarning
+
+T = TypeVar("T")
+
+_MOST_STEPS = 2**48
+
+
+def shown(value: object) -> str:
+    """A user's value, short enough for a message."""
+    return reprlib.repr(value.item() if isinstance(value, np.generic) else value)
+
+
+def number(value: object, key: str, *, above: float | None = None, least: float | None = None) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) <= np.finfo(float).max.item():
+        raise InputError(f"must be a finite number, not {shown(value)}", key)
+    result = float(value)
+    if above is not None and result <= above:
+        raise InputError(f"must be above {above:g}, not {result:g}", key)
+    if least is not None and result < least:
+        raise InputError(f"must be at least {least:g}, not {result:g}", key)
+    return result
+
+
+def integer(value: object, key: str, *, least: int = 0, most: int = 2**63 - 1) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise InputError(f"must be a whole number, not {shown(value)}", key)
+    if not least <= int(value) <= most:
+        bound = f"at least {least}" if int(value) < least else f"at most {most:,}"
+        raise InputError(f"must be {bound}, not {shown(value)}", key)
+    return int(value)
+
+
+def flag(value: object, key: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"must be true or false, not {shown(value)}", key)
+    return bool(value)
+
+
+def text(value: object, key: str) -> str:
+    if not isinstance(value, str):
+        raise InputError(f"must be text, not {shown(value)}", key)
+    return value
+
+
+def is_list(value: object) -> bool:
+    return isinstance(value, list | tuple | range) or (isinstance(value, np.ndarray) and value.ndim > 0)
+
+
+def items(value: Any, key: str) -> list[Any]:
+    if not is_list(value):
+        raise InputError(f"must be a list, not {shown(value)}", key)
+    return list(value)
+
+
+def numbers(value: Any, key: str) -> np.ndarray:
+    """A list or array of finite numbers, as a new float array."""
+    if not (isinstance(value, np.ndarray) and value.dtype.kind in "iuf"):
+        return np.array([number(item, f"{key}.{index}") for index, item in enumerate(items(value, key))])
+    bad = np.flatnonzero(~np.isfinite(value))
+    if bad.size:
+        raise InputError(f"must be a finite number, not {value.flat[bad[0]]}", f"{key}.{bad[0]}")
+    return value.astype(float)
+
+
+def pair(value: Any, key: str, form: str = "[x, y]") -> tuple[float, float]:
+    if not is_list(value) or len(value) != 2:
+        raise InputError(f"must be two numbers, {form}, not {shown(value)}", key)
+    return number(value[0], key), number(value[1], key)
+
+
+def table(value: object, key: str) -> dict[str, Any]:
+    if not isinstance(value, Mapping):
+        raise InputError(f"must be a table of named values, not {shown(value)}", key)
+    return dict(value)
+
+
+def alternatives(word: object, allowed: Collection[str]) -> str:
+    """The nearest allowed word, if one is near, and then all of them."""
+    by_lower_case = {name.lower(): name for name in allowed}
+    near = difflib.get_close_matches(str(word).lower(), by_lower_case, n=1)
+    hint = f"Did you mean '{by_lower_case[near[0]]}'? " if near else ""
+    listed = ", ".join(list(allowed)[:40]) + (", ..." if len(allowed) > 40 else "")
+    return f"{hint}Allowed: {listed or 'none'}"
+
+
+def choice(value: object, key: str, allowed: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in allowed:
+        raise InputError(f"{shown(value)} is not known. {alternatives(value, allowed)}", key)
+    return value
+
+
+def known_keys(keys: Iterable[str], allowed: Collection[str], noun: str = "key") -> None:
+    for key in keys:
+        if key not in allowed:
+            raise InputError(f"unknown {noun}. {alternatives(key, allowed)}", str(key))
+
+
+def call(function: Callable[..., T], settings: Mapping[str, Any]) -> T:
+    """Call `function` with a table of settings, refusing unknown and missing ones by name."""
+    parameters = inspect.signature(function).parameters
+    if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values()):
+        known_keys(settings, parameters)
+    for name, parameter in parameters.items():
+        if parameter.default is parameter.empty and parameter.kind is not parameter.VAR_KEYWORD:
+            if name not in settings:
+                raise InputError("is required", name)
+    return function(**settings)
+
+
+def whole_steps(seconds: float, dt: float, key: str, *, least: int = 0) -> int:
+    """The nearest whole number of steps, with a warning if that changes the time."""
+    if seconds / dt > _MOST_STEPS:
+        raise InputError(f"{seconds:g} s is more than {_MOST_STEPS:.1e} steps of {dt:g} s", key)
+    steps = math.floor(seconds / dt + 0.5)
+    if steps < least:
+        raise InputError(f"{seconds:g} s is shorter than a step of dt = {dt:g} s", key)
+    if abs(steps - seconds / dt) > 1e-6 + 1e-12 * steps:
+        message = f"{key} = {seconds:.10g} s is no multiple of dt = {dt:g} s; {steps * dt:.10g} s is used"
+        warnings.warn(message, InputWarning, stacklevel=3)
+    return steps

@@ -1,0 +1,18 @@
+"""Sizes past which a request is refused before any memory is taken."""
+
+from lattice._errors import InputError
+
+NODES = 20_000_000
+LINKS = 400_000_000
+CELLS = 2_000_000
+PULSES = 1_000_000
+RECORDING_BYTES = 8 * 10**9
+HISTORY_BYTES = 8 * 10**9
+EQUATION_DEPTH = 60
+EQUATION_TERMS = 20_000
+
+
+def refuse_above(limit: int, estimate: float, what: str, remedy: str, key: str = "") -> None:
+    if estimate > limit:
+        amount = f"{round(estimate):,}" if estimate < 1e18 else "over 1e18"
+        raise InputError(f"this needs {amount} {what}, and the limit is {limit:,}. {remedy}", key)

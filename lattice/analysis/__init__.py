@@ -1,0 +1,1 @@
+"""Measures that take a Dataset and know nothing of the solver."""

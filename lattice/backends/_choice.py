@@ -1,0 +1,68 @@
+"""Which back end does the work."""
+
+import os
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from lattice import _checks as check
+from lattice._errors import BackendError
+from lattice.backends._stepper import Stepper
+
+BACKENDS = ("numba", "numpy")  # in order of preference
+PRECISIONS = ("float64", "float32")
+
+
+@dataclass(frozen=True)
+class Compute:
+    """How a run is computed, as the user asked for it."""
+
+    backend: str = "auto"
+    precision: str = "float64"
+    threads: int | None = None
+
+    def __post_init__(self) -> None:
+        check.choice(self.backend, "backend", ("auto", *BACKENDS))
+        check.choice(self.precision, "precision", PRECISIONS)
+        if self.threads is not None:
+            check.integer(self.threads, "threads", least=1, most=4096)
+
+    @property
+    def chosen(self) -> str:
+        return _first_working() if self.backend == "auto" else self.backend
+
+    @property
+    def dtype(self) -> np.dtype:
+        return np.dtype(self.precision)
+
+    @property
+    def cores(self) -> int:
+        usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        return self.threads or usable or 1
+
+
+def stepper_class(backend: str) -> type[Stepper]:
+    """Raises BackendError, with the remedy, if the back end cannot work here."""
+    if backend == "numba":
+        try:
+            from lattice.backends.cpu._numba import NumbaStepper
+        except ImportError as error:
+            raise BackendError(f"the numba back end needs Numba ({error}). Run: pip install numba") from error
+        return NumbaStepper
+    from lattice.backends._numpy import NumpyStepper
+
+    return NumpyStepper
+
+
+def problem_with(backend: str) -> str | None:
+    try:
+        stepper_class(backend)
+    except BackendError as error:
+        return str(error)
+    return None
+
+
+@cache
+def _first_working() -> str:
+    return next(backend for backend in BACKENDS if problem_with(backend) is None)

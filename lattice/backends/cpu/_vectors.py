@@ -1,0 +1,156 @@
+"""Arithmetic on vectors of nodes, as LLVM instructions.
+
+Nothing is left to an optimiser's discretion: the vectors are explicit, and a multiply is fused with an add exactly
+where the formula has them together. So a node's result does not depend on its place in a batch or a vector.
+"""
+
+import ast
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+
+INT32, INT64 = ir.IntType(32), ir.IntType(64)
+_LN2_HIGH = 0.693359375  # few bits, so that whole multiples of it are exact
+_LN2_LOW = -2.12194440054690582767878541823e-4
+
+
+class Vectors:
+    """Uses only instructions that LLVM has for every processor."""
+
+    def __init__(self, builder: ir.IRBuilder, dtype: np.dtype, lanes: int) -> None:
+        self.builder, self.dtype, self.lanes = builder, dtype, lanes
+        self.double = dtype == np.float64
+        self.real = ir.DoubleType() if self.double else ir.FloatType()
+        self.type = ir.VectorType(self.real, lanes)
+        self._bits = ir.VectorType(ir.IntType(8 * dtype.itemsize), lanes)
+        self._format = np.finfo(dtype)
+
+    def constant(self, value: float) -> ir.Value:
+        with np.errstate(over="ignore"):
+            return ir.Constant(self.type, [float(self.dtype.type(value))] * self.lanes)
+
+    def splat(self, scalar: ir.Value) -> ir.Value:
+        empty = ir.Constant(ir.VectorType(scalar.type, self.lanes), ir.Undefined)
+        return self._shuffle(self.builder.insert_element(empty, scalar, INT32(0)), empty, [0] * self.lanes)
+
+    def fma(self, a: ir.Value, b: ir.Value, c: ir.Value) -> ir.Value:
+        return self._standard("fmuladd", a, b, c)
+
+    def formula(self, text: str, values: Mapping[str, ir.Value]) -> ir.Value:
+        return self._value(ast.parse(text, mode="eval").body, values)
+
+    def if_less(self, left: ir.Value, right: ir.Value, then: ir.Value, otherwise: ir.Value) -> ir.Value:
+        return self.builder.select(self.builder.fcmp_ordered("<", left, right), then, otherwise)
+
+    def exp(self, x: ir.Value) -> ir.Value:
+        """Overflows to infinity, underflows gradually, and passes NaN on."""
+        builder, rounder = self.builder, self._rounder(1)
+        x = self._clamp(x, 1.1 * self._format.maxexp * math.log(2) + 8)
+        whole = builder.fsub(self.fma(x, self.constant(1 / math.log(2)), rounder), rounder)
+        rest = self.fma(whole, self.constant(-_LN2_LOW), self.fma(whole, self.constant(-_LN2_HIGH), x))
+        result = self._exp_near_zero(rest, 1, math.log(2) / 2, 11 if self.double else 6)
+        # Two factors, since 2**whole itself may be out of range.
+        half = self.fma(whole, self.constant(0.5), rounder)
+        for shifted in (half, builder.fadd(builder.fsub(whole, builder.fsub(half, rounder)), rounder)):
+            result = builder.fmul(result, self._power_of_two(shifted))
+        return result
+
+    def falloff(self, x: ir.Value) -> ir.Value:
+        """1 / (1 + 2**x)"""
+        one = self.constant(1)
+        return self.builder.fdiv(one, self.fma(*self._factors_of_exp2(x), one))
+
+    def _factors_of_exp2(self, x: ir.Value) -> tuple[ir.Value, ir.Value]:
+        """Two numbers whose product is 2**x, held short of the ends of the range."""
+        x = self._clamp(x, self._format.maxexp - 4)
+        shifted = self.builder.fadd(x, self._rounder(1))
+        rest = self.builder.fsub(x, self.builder.fsub(shifted, self._rounder(1)))
+        return self._exp_near_zero(rest, math.log(2), 0.5, 11 if self.double else 6), self._power_of_two(shifted)
+
+    def _value(self, node: Any, values: Mapping[str, ir.Value]) -> ir.Value:
+        def of(*nodes: ast.expr) -> list[ir.Value]:
+            return [self._value(child, values) for child in nodes]
+
+        builder = self.builder
+        match node:
+            case ast.Constant(value=float() as number):
+                return self.constant(number)
+            case ast.Name(id=name):
+                return values[name]
+            case ast.UnaryOp(operand=operand):
+                return builder.fneg(*of(operand))
+            case ast.BinOp(op=ast.Add() | ast.Sub(), right=ast.BinOp(op=ast.Mult()) as product):
+                a, b, c = of(product.left, product.right, node.left)
+                return self.fma(builder.fneg(a) if isinstance(node.op, ast.Sub) else a, b, c)
+            case ast.BinOp(left=left, op=operator, right=right):
+                operations = {ast.Add: builder.fadd, ast.Sub: builder.fsub, ast.Mult: builder.fmul}
+                return operations.get(type(operator), builder.fdiv)(*of(left, right))
+            case ast.Call(func=ast.Name(id="exp" | "falloff" | "if_less" as name)):
+                return getattr(self, name)(*of(*node.args))
+        return self._standard(node.func.id, *of(*node.args))
+
+    def _standard(self, function: str, *arguments: ir.Value) -> ir.Value:
+        return self._call(f"llvm.{function}.v{self.lanes}f{8 * self.dtype.itemsize}", *arguments)
+
+    def _call(self, name: str, *arguments: ir.Value) -> ir.Value:
+        module = self.builder.module
+        if name not in module.globals:
+            ir.Function(module, ir.FunctionType(arguments[0].type, [argument.type for argument in arguments]), name)
+        return self.builder.call(module.globals[name], arguments)
+
+    def _shuffle(self, first: ir.Value, second: ir.Value, lanes: Sequence[int]) -> ir.Value:
+        return self.builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(INT32, len(lanes)), list(lanes)))
+
+    def _clamp(self, x: ir.Value, reach: float) -> ir.Value:
+        """NaN fails both comparisons, and so gets through."""
+        x = self.if_less(x, self.constant(-reach), self.constant(-reach), x)
+        return self.if_less(self.constant(reach), x, self.constant(reach), x)
+
+    def _rounder(self, unit: float) -> ir.Value:
+        """Adding this rounds to a multiple of `unit`, and leaves that multiple, biased, in the lowest bits."""
+        return self.constant(1.5 * unit * 2.0**self._format.nmant + self._format.maxexp - 1)
+
+    def _power_of_two(self, shifted: ir.Value) -> ir.Value:
+        places = ir.Constant(self._bits, [self._format.nmant] * self.lanes)
+        return self.builder.bitcast(self.builder.shl(self.builder.bitcast(shifted, self._bits), places), self.type)
+
+    def _exp_near_zero(self, x: ir.Value, rate: float, reach: float, degree: int) -> ir.Value:
+        """exp(rate * x) for |x| <= reach: the Taylor series, its tail shortened by way of Chebyshev's."""
+        tail = np.polynomial.Polynomial([rate**power / math.factorial(power) for power in range(2, 20)])
+        short = tail.convert(kind=np.polynomial.Chebyshev, domain=[-reach, reach]).cutdeg(degree - 2)
+        result, *lower = map(self.constant, [1, rate, *short.convert(kind=np.polynomial.Polynomial).coef][::-1])
+        for coefficient in lower:
+            result = self.fma(result, x, coefficient)
+        return result
+
+
+class Avx512Vectors(Vectors):
+    """Looks 2**(k/16) up in a register, which halves the polynomial, and needs no clamp."""
+
+    def _factors_of_exp2(self, x: ir.Value) -> tuple[ir.Value, ir.Value]:
+        builder, width = self.builder, 64 // self.dtype.itemsize
+        kind, all_lanes, rounding = "pd" if self.double else "ps", ir.IntType(width)(-1), INT32(4)
+        powers = [float(self.dtype.type(2 ** (k / 16))) for k in range(16)]
+        table = [ir.Constant(ir.VectorType(self.real, width), powers[k : k + width]) for k in range(0, 16, width)]
+        places = builder.bitcast(builder.fadd(x, self._rounder(1 / 16)), self._bits)
+
+        rests, scaled = [], []
+        for first in range(0, self.lanes, width):
+            part, place = (self._shuffle(whole, whole, range(first, first + width)) for whole in (x, places))
+            rest = self._call(f"llvm.x86.avx512.mask.reduce.{kind}.512", part, INT32(4 << 4 | 8), part, all_lanes, rounding)
+            if self.double:
+                power = self._call("llvm.x86.avx512.vpermi2var.pd.512", table[0], place, table[1])
+            else:
+                power = self._call("llvm.x86.avx512.permvar.sf.512", table[0], place)
+            arguments = power, builder.fsub(part, rest), power, all_lanes, rounding
+            scaled.append(self._call(f"llvm.x86.avx512.mask.scalef.{kind}.512", *arguments))
+            rests.append(rest)
+        return self._exp_near_zero(self._joined(rests), math.log(2), 1 / 32, 6 if self.double else 3), self._joined(scaled)
+
+    def _joined(self, parts: list[ir.Value]) -> ir.Value:
+        while len(parts) > 1:
+            parts = [self._shuffle(a, b, range(2 * a.type.count)) for a, b in zip(parts[::2], parts[1::2], strict=True)]
+        return parts[0]

@@ -1,0 +1,97 @@
+"""The rest state: the equilibrium on the lower branch, if there is one and it is stable."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from lattice.backends._choice import Compute, stepper_class
+from lattice.backends._program import RELAX, program_for
+from lattice.backends._stepper import Chunk, Job
+from lattice.engine import _coefficients as coefficients
+from lattice.engine._linear import Derivatives
+from lattice.engine._setup import Setup, Values
+from lattice.engine._stability import are_stable
+from lattice.networks._network import Network
+from lattice.networks._sheets import chain
+
+_CONVERGED = 1e-13  # the mean size of a Newton step, relative to the variables' ranges
+_MOST_SWEEPS = 20_000
+_CAUTIOUS = 0.25  # the share of each step that is taken at the second try; strong inhibition overshoots otherwise
+_ONE_NODE = chain(1)
+
+
+def rest_states(setups: Sequence[Setup], compute: Compute) -> list[np.ndarray | None]:
+    """Each cell's rest state as [variable, node], or None. The cells share a `batch_key`."""
+    compute = replace(compute, precision="float64")
+    values = [setup.undisturbed_values() for setup in setups]
+    keys = [tuple(v.tobytes() if isinstance(v, np.ndarray) else v for v in cell.values()) for cell in values]
+    distinct = list({key: cell for cell, key in enumerate(keys)}.values())
+
+    states, found = _equilibria(setups[0], [values[cell] for cell in distinct], compute)
+    candidates = np.flatnonzero(found)
+    rests: dict[object, np.ndarray] = {}
+    if candidates.size:
+        cells = [distinct[k] for k in candidates]
+        states = states if found.all() else states[candidates]
+        stable = are_stable([setups[cell] for cell in cells], states, compute)
+        rests = {keys[cell]: state for cell, state, holds in zip(cells, states, stable, strict=True) if holds}
+    return [rests.get(key) for key in keys]
+
+
+def equilibrium(setup: Setup, compute: Compute) -> np.ndarray | None:
+    """The lower equilibrium, stable or not."""
+    states, found = _equilibria(setup, [setup.undisturbed_values()], replace(compute, precision="float64"))
+    return states[0] if found[0] else None
+
+
+def _equilibria(setup: Setup, values: list[Values], compute: Compute) -> tuple[np.ndarray, np.ndarray]:
+    parameters = coefficients.stacked(values)
+    states, found = _climb(setup, parameters, compute, 1.0)
+    again = np.flatnonzero(~found)
+    if again.size:
+        states[again], found[again] = _climb(setup, {k: v[again] for k, v in parameters.items()}, compute, _CAUTIOUS)
+
+    derivatives = Derivatives(setup.model)
+    if derivatives.count("spike_threshold"):
+        point = derivatives.point(parameters, states.swapaxes(0, 1))
+        found &= (derivatives("output", point) < derivatives("spike_threshold", point)).all(axis=(1, 2))
+    return states, found
+
+
+def _climb(setup: Setup, parameters: Values, compute: Compute, share: float) -> tuple[np.ndarray, np.ndarray]:
+    """First each node by itself from zero, then with the links: excitation then approaches rest from below."""
+    model, network = setup.model, setup.network
+    cells = len(parameters["p__spike_threshold"])
+    parameters = parameters | {f"p__span{k}": span for k, span in enumerate(model._spans())}
+    parameters |= {"p__relaxation": share, "p__infinity": np.inf}
+    alone = parameters | {"p__in_strength": 0.0}
+    varied = any(np.ndim(value) and value.shape[1] > 1 for value in alone.values())
+    states = np.array([np.clip(0.0, *model._range(name)) for name in model.variables]).reshape(1, -1, 1)
+    states, found = _relax(setup, network if varied else _ONE_NODE, False, alone, states, np.ones(cells, bool), compute)
+    if network.weights.nnz:
+        return _relax(setup, network, True, parameters, states, found, compute)
+    return np.broadcast_to(states, (cells, len(model.variables), len(network))).copy(), found
+
+
+def _relax(
+    setup: Setup, network: Network, coupled: bool, parameters: Values, start: np.ndarray, hopeful: np.ndarray, compute: Compute
+) -> tuple[np.ndarray, np.ndarray]:
+    mapped = tuple(sorted(name[2:] for name, value in parameters.items() if np.ndim(value) and value.shape[1] > 1))
+    plain = {"schedules": (), "noises": (), "link_delays": False}
+    program = program_for(replace(setup.recipe, method=RELAX, mapped=mapped, coupled=coupled, **plain))  # type: ignore[arg-type]
+    cells = len(hopeful)
+    stepper = stepper_class(compute.chosen)(Job.plain(program, network, cells, compute.dtype, compute.cores))
+    coefficients.load(stepper, parameters)
+    stepper.write(0, start)
+
+    found, running, done = np.zeros(cells, bool), np.flatnonzero(hopeful), 0
+    sizes = np.full(cells, np.inf)
+    while running.size and done < _MOST_SWEEPS:
+        sweeps = 8 + done // 4
+        latest = stepper.advance(Chunk.plain(stepper.job, running, sweeps))[:, -1]
+        # Rounding sets a floor. Below it the steps stop shrinking, and that is as good as it gets.
+        stalled = (latest >= sizes[running]) & (latest < 1000 * _CONVERGED)
+        found[running], sizes[running] = (latest < _CONVERGED) | stalled, latest
+        running, done = running[np.isfinite(latest) & ~found[running]], done + sweeps
+    return stepper.read(0, program.variables), found

@@ -1,0 +1,82 @@
+"""From a batch's arrays to a Dataset."""
+
+import json
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from lattice._version import VERSION
+from lattice.backends._choice import Compute
+from lattice.engine._batch import Frames, Recording
+from lattice.engine._setup import Setup
+from lattice.io._results import FORMAT_VERSION
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_TAKEN = ("time", "node", "x", "y", "label", "pulse", "stimulus", "stimulated", "mean_output", "outcome", "response_length")
+
+
+def stored_name(variable: str) -> str:
+    """A model's x would collide with the position x."""
+    return f"state_{variable}" if variable in _TAKEN or variable.startswith(("pulse_", "parameter_")) else variable
+
+
+def run_dataset(setup: Setup, compute: Compute, recording: Recording, frames: Frames, cell: int, **found: Any) -> "xr.Dataset":
+    import xarray as xr
+
+    model = setup.model
+    numbers = np.arange(frames.numbers.start, frames.numbers.stop)
+    variables, coordinates = layout(setup, recording.nodes) if recording.variables else ({}, {})
+    coordinates["time"] = ("time", np.round(numbers * recording.every * setup.dt, 12), {"units": "s"})
+    for values, name in zip(frames.values, recording.variables, strict=True):
+        limits = {"display_range": list(model._range(name))} if name in model.ranges else {}
+        variables[stored_name(name)] = (("time", "node"), values[cell], {"units": model._unit(name), **limits})
+    variables["mean_output"] = ("time", frames.means[cell], {"units": model._unit("output")})
+
+    pulses = setup.placed["stimulus"]
+    if pulses:
+        edges = np.round(np.concatenate([placed.steps for placed in pulses]) * setup.dt, 12)
+        variables["pulse_start"] = ("pulse", edges[::2], {"units": "s"})
+        variables["pulse_end"] = ("pulse", edges[1::2], {"units": "s"})
+        owners = np.repeat(np.arange(len(pulses)), [placed.input.count for placed in pulses])
+        variables["pulse_stimulus"] = ("pulse", owners, {"units": "1"})
+    return xr.Dataset(variables | found, coordinates, attributes(setup, compute))
+
+
+def layout(setup: Setup, nodes: np.ndarray) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Variables and coordinates that say where the nodes are, how they differ, and which are stimulated."""
+    network = setup.network
+    picked = slice(None) if len(nodes) == len(network) else nodes
+    coordinates: dict[str, Any] = {"node": ("node", nodes, {"units": "1"})}
+    for name, values in zip("xy", network.positions[picked].T, strict=True):
+        coordinates[name] = ("node", values.copy(), {"units": "mm"})
+    if network.labels is not None:
+        coordinates["label"] = ("node", np.array(network.labels, object)[picked], {"units": "1"})
+    variables: dict[str, Any] = {
+        f"parameter_{name}": ("node", values[picked].copy(), {"units": setup.model._unit(name)})
+        for name, values in setup.parameters.items()
+        if isinstance(values, np.ndarray)
+    }
+    if setup.placed["stimulus"]:
+        masks = np.array([placed.region.mask[picked] for placed in setup.placed["stimulus"]])
+        variables["stimulated"] = (("stimulus", "node"), masks, {"units": "1"})
+    return variables, coordinates
+
+
+def attributes(setup: Setup, compute: Compute) -> dict[str, Any]:
+    numbers = {name: value for name, value in setup.parameters.items() if not isinstance(value, np.ndarray)}
+    return {
+        "format_version": FORMAT_VERSION,
+        "lattice_version": VERSION,
+        "model": setup.model.name,
+        "parameters": json.dumps(numbers),
+        "network": setup.network.kind,
+        "nodes": len(setup.network),
+        "spacing": setup.network.spacing,
+        "dt": setup.dt,
+        "method": setup.method,
+        "seed": setup.seed,
+        "backend": compute.chosen,
+        "precision": compute.precision,
+    }

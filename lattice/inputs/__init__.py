@@ -1,0 +1,1 @@
+"""What is done to a network over time: pulses, resets, schedules and noise."""

@@ -1,0 +1,1 @@
+"""Equations and published parameters, one model a file."""

@@ -1,0 +1,125 @@
+"""What every model has in common."""
+
+import copy
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from lattice import _checks as check
+from lattice._errors import InputError, within
+from lattice.models import _equations
+from lattice.models._maps import Patch, Value, checked_value, described, on_nodes
+from lattice.networks._network import Network
+
+# These mean something else beside a parameter's name, in a call, a file or a result.
+_RESERVED = (
+    *("self", "name", "preset", "patches", "simulation", "duration", "site", "strength", "seed", "repeats", "keep"),
+    *("stop_at_rest", "backend", "precision", "threads", "progress", "client", "outcome", "response_length"),
+)
+
+
+class Model:
+    """The dynamics of one node. A subclass states its equations and tables; an instance holds parameter values.
+
+    Each parameter is a number, an array with a value for each node, or a `Scatter`. `patches` then overwrite regions,
+    the later over the earlier. `preset` picks a published set, which the other arguments modify.
+    """
+
+    name: ClassVar[str] = "custom"
+    equations: ClassVar[str]
+    defaults: ClassVar[Mapping[str, float]] = {}
+    input: ClassVar[str | None] = None
+    """The parameter that pulses act on."""
+    dt: ClassVar[float] = 0.001
+    units: ClassVar[Mapping[str, str]] = {}
+    ranges: ClassVar[Mapping[str, tuple[float, float]]] = {}
+    """Where each variable and the output usually lie; (0, 1) if not given. Random starts, colour scales and the
+    meaning of "close to rest" follow from them."""
+    presets: ClassVar[Mapping[str, Mapping[str, float]]] = {}
+    initial: ClassVar[Any] = "rest"
+    """Where a run starts unless told otherwise."""
+    preset_initial: ClassVar[Mapping[str, Any]] = {}
+
+    _parsed: ClassVar[_equations.Equations]
+
+    def __init_subclass__(cls) -> None:
+        for name, value in check.table(cls.defaults, "defaults").items():
+            check.number(value, f"defaults.{name}")
+            if name in _RESERVED:
+                raise InputError("is a reserved word; give the parameter another name", f"defaults.{name}")
+        cls._parsed = _equations.read(check.text(getattr(cls, "equations", None), "equations"), tuple(cls.defaults))
+        check.number(cls.dt, "dt", above=0)
+        if cls.input is not None:
+            check.choice(cls.input, "input", cls.defaults)
+        with within("units"):
+            check.known_keys(check.table(cls.units, ""), [*cls._parameter_names(), *cls._parsed.recordable], "name")
+            for name, unit in cls.units.items():
+                check.text(unit, name)
+        with within("ranges"):
+            check.known_keys(check.table(cls.ranges, ""), cls._parsed.recordable, "variable")
+            for name, bounds in cls.ranges.items():
+                low, high = check.pair(bounds, name, "[low, high]")
+                check.number(high - low, f"{name} (high - low)", above=0)
+
+    def __init__(self, preset: str | None = None, *, patches: Sequence[Patch] = (), **parameters: Any) -> None:
+        self.preset = None if preset is None else check.choice(preset, "preset", self.presets)
+        published = {**self.defaults, **self.presets.get(preset or "", {})}
+        self.parameters: dict[str, Value] = {name: float(value) for name, value in published.items()}
+        self._set(patches, parameters)
+
+    def replace(self, *, patches: Sequence[Patch] | None = None, **parameters: Any) -> Self:
+        """A copy with other values."""
+        changed = copy.copy(self)
+        changed._set(self.patches if patches is None else patches, parameters)
+        return changed
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        return self._parsed.variables
+
+    def __repr__(self) -> str:
+        patches = f", patches={list(self.patches)}" if self.patches else ""
+        return f"{type(self).__name__}({described(self.parameters)}{patches})"
+
+    def _set(self, patches: Sequence[Patch], parameters: Mapping[str, Any]) -> None:
+        names = self._parameter_names()
+        check.known_keys(parameters, names, "parameter")
+        self.parameters = self.parameters | {name: checked_value(value, name) for name, value in parameters.items()}
+        self.patches = tuple(check.items(patches, "patches"))
+        for index, patch in enumerate(self.patches):
+            with within(f"patch.{index}"):
+                if not isinstance(patch, Patch):
+                    raise InputError(f"must be a Patch, not {check.shown(patch)}")
+                check.known_keys(patch.parameters, names, "parameter")
+
+    @classmethod
+    def _parameter_names(cls) -> list[str]:
+        return [*cls.defaults, *cls._parsed.derived_parameters]
+
+    @classmethod
+    def _range(cls, name: str) -> tuple[float, float]:
+        low, high = cls.ranges.get(name, (0, 1))
+        return float(low), float(high)
+
+    @classmethod
+    def _spans(cls) -> np.ndarray:
+        return np.array([high - low for low, high in map(cls._range, cls._parsed.variables)])
+
+    @classmethod
+    def _unit(cls, name: str) -> str:
+        return cls.units.get(name, "1")
+
+    def _values(self, network: Network) -> dict[str, float | np.ndarray]:
+        """Every parameter on this network, as a number or a map."""
+        with within("model"):
+            values = {name: on_nodes(value, name, len(network)) for name, value in self.parameters.items()}
+        for index, patch in enumerate(self.patches):
+            with within(f"patch.{index}.where"):
+                region = network.region(patch.where)
+            with within(f"patch.{index}"):
+                for name, value in patch.parameters.items():
+                    if name not in values:
+                        raise InputError("follows from other parameters; first give it a value in the model", name)
+                    values[name] = region.fill(on_nodes(value, name, len(network)), values[name])
+        return values
