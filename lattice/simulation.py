@@ -117,8 +117,6 @@ class Simulation:
         compute = Compute(backend, precision, threads)
         steps = steps_of(duration, self._setup)
         recording = recording_of(self._setup, every, variables, nodes)
-        remedy = "Record less often (`every`), or fewer `nodes` or `variables`."
-        limits.refuse_above(limits.RECORDING_BYTES, recording.size(steps, compute.dtype), "bytes", remedy, "record")
         return self._advance(steps, recording, compute, progress)
 
     def __repr__(self) -> str:
@@ -130,6 +128,8 @@ class Simulation:
         return 0 if self._now is None else self._now.step
 
     def _advance(self, steps: int, recording: Recording, compute: Compute, progress: Progress | None) -> "xr.Dataset":
+        remedy = "Record less often (`every`) or fewer `nodes`, or stream to the disk with `lattice run`."
+        limits.refuse_above(limits.RECORDING_BYTES, recording.size(steps, compute.dtype), "bytes", remedy, "record")
         setup, start = self._setup, self._present(compute)
         rests = self._rest(compute) if needs_rest(setup) else []
         if setup.placed["reset"] and rests[0] is None:
@@ -145,7 +145,7 @@ class Simulation:
             lengths, outcomes = batch.tracker.judge(batch.step, setup.dt, *batch.surveys[:, 2:].T / len(self.network))
             found = (np.nan, "no-rest") if rests[0] is None else (lengths[0], outcomes[0])
             response = response_variables((), *found)
-        return run_dataset(setup, compute, recording, frames, 0, **response)
+        return run_dataset(setup, compute, frames, 0, **response)
 
     def _rest(self, compute: Compute) -> list[np.ndarray | None]:
         if self._rests is None:

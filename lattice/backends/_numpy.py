@@ -21,6 +21,10 @@ class NumpyStepper(Stepper):
             self._sum_over_links = sparse.csr_array((weights.data, links, weights.indptr), (job.nodes, weights.nnz))
 
     @classmethod
+    def device(cls) -> str:
+        return f"NumPy {np.__version__}, one core"
+
+    @classmethod
     def batch_size(cls, nodes: int, bytes_per_cell: int) -> int:
         # Larger temporaries fall out of the cache.
         return max(1, min(8192 // nodes, super().batch_size(nodes, bytes_per_cell)))

@@ -92,6 +92,11 @@ class Stepper(ABC):
         how many nodes have spiked at least once and at least twice. A node's distance is the sum over its scaled
         variables. The mean is not finite if any variable is not."""
 
+    @classmethod
+    @abstractmethod
+    def device(cls) -> str:
+        """What it runs on, in a few words."""
+
     def write(self, row: int, values: np.ndarray, cells: slice = slice(None)) -> None:
         """Overwrite the rows from `row` on with values[cell, row, node]; cell and node may be broadcast."""
         self.data[cells, row : row + values.shape[1], : self.job.nodes] = self._upload(values)

@@ -54,6 +54,7 @@ class Snapshot:
 
 @dataclass
 class Frames:
+    recording: Recording
     numbers: range
     values: np.ndarray  # [variable, cell, frame, node]
     means: np.ndarray  # [cell, frame]
@@ -107,7 +108,7 @@ class Batch:
         job, start, end = self.stepper.job, self.step, self.step + steps
         numbers = self.recording.frame_numbers(start, end)
         shape = len(self.recording.variables), job.cells, len(numbers), len(self.recording.nodes)
-        frames = Frames(numbers, np.empty(shape, job.dtype), np.full((job.cells, len(numbers)), np.nan))
+        frames = Frames(self.recording, numbers, np.empty(shape, job.dtype), np.full((job.cells, len(numbers)), np.nan))
         if 0 in numbers:
             frames.means[:, 0] = self.tracker.mean
             for index, values in enumerate(self._first_frame):

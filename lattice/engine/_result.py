@@ -7,7 +7,7 @@ import numpy as np
 
 from lattice._version import VERSION
 from lattice.backends._choice import Compute
-from lattice.engine._batch import Frames, Recording
+from lattice.engine._batch import Frames
 from lattice.engine._setup import Setup
 from lattice.io._results import FORMAT_VERSION
 
@@ -22,10 +22,10 @@ def stored_name(variable: str) -> str:
     return f"state_{variable}" if variable in _TAKEN or variable.startswith(("pulse_", "parameter_")) else variable
 
 
-def run_dataset(setup: Setup, compute: Compute, recording: Recording, frames: Frames, cell: int, **found: Any) -> "xr.Dataset":
+def run_dataset(setup: Setup, compute: Compute, frames: Frames, cell: int, **found: Any) -> "xr.Dataset":
     import xarray as xr
 
-    model = setup.model
+    model, recording = setup.model, frames.recording
     numbers = np.arange(frames.numbers.start, frames.numbers.stop)
     variables, coordinates = layout(setup, recording.nodes) if recording.variables else ({}, {})
     coordinates["time"] = ("time", np.round(numbers * recording.every * setup.dt, 12), {"units": "s"})
@@ -73,6 +73,7 @@ def attributes(setup: Setup, compute: Compute) -> dict[str, Any]:
         "parameters": json.dumps(numbers),
         "network": setup.network.kind,
         "nodes": len(setup.network),
+        "placed": int(setup.network._placed),
         "spacing": setup.network.spacing,
         "dt": setup.dt,
         "method": setup.method,

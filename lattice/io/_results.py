@@ -1,1 +1,70 @@
+"""Results on disk: netCDF-4 for everything, and a table for spreadsheets."""
+
+import csv
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from lattice._errors import InputError
+from lattice.io._files import whole_file
+
+if TYPE_CHECKING:
+    import xarray as xr
+
 FORMAT_VERSION = 1
+RESULT_FILE = "result.nc"
+
+
+def save(result: "xr.Dataset", path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+    """Write a result as netCDF-4, which plain xarray opens."""
+    result = result.assign_attrs(format_version=result.attrs.get("format_version", FORMAT_VERSION))
+    with whole_file(path, overwrite) as draft, draft.open("w+b") as file:
+        # Through a Python file, since HDF5's own driver can crash the process when the disk is full.
+        result.to_netcdf(file, engine="h5netcdf")  # type: ignore[call-overload]
+
+
+def open_result(path: str | os.PathLike[str]) -> "xr.Dataset":
+    """Open a result file, or the one in a folder. Values are read from the disk as they are needed."""
+    import xarray as xr
+
+    path = Path(path) / RESULT_FILE if Path(path).is_dir() else Path(path)
+    if not path.is_file():
+        raise InputError("there is no such result", file=str(path))
+    try:
+        result = xr.open_dataset(path, engine="h5netcdf", decode_timedelta=False, decode_times=False, cache=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"is not a readable netCDF-4 file ({error})", file=str(path)) from None
+    try:
+        check_format(result.attrs.get("format_version"), str(path))
+    except InputError:
+        result.close()
+        raise
+    return result
+
+
+def check_format(version: Any, file: str = "") -> None:
+    if version is None:
+        raise InputError("was not written by neural-lattice", file=file)
+    if isinstance(version, bool | str) or version not in range(1, FORMAT_VERSION + 1):
+        problem = f"is {version}, but this release reads up to {FORMAT_VERSION}; upgrade neural-lattice"
+        raise InputError(problem, "format_version", file)
+
+
+def write_summary(result: "xr.Dataset", dimensions: list[str], path: Path) -> None:
+    """A row for each combination of `dimensions`, with every variable that has one value there."""
+    names = [name for name, array in result.data_vars.items() if set(array.dims) == set(dimensions)]
+    names = [*dimensions, *(k for k, v in result.coords.items() if k not in dimensions and v.dims and set(v.dims) <= set(dimensions)), *names]
+    sizes = {name: result.sizes[name] for name in dimensions}
+    columns = [result[name].variable.set_dims(sizes).values.ravel().tolist() for name in names]
+    write_table([str(name) for name in names], list(zip(*columns, strict=True)), path)
+
+
+def write_table(header: list[str], rows: list[Any], path: Path) -> None:
+    with whole_file(path) as draft, draft.open("w", newline="", encoding="utf-8") as file:
+        csv.writer(file).writerows([_as_cell(value) for value in row] for row in (header, *rows))
+
+
+def _as_cell(value: Any) -> Any:
+    """A spreadsheet would run text that looks like a formula; a leading apostrophe keeps it text."""
+    risky = isinstance(value, str) and (value.lstrip().startswith(("=", "+", "-", "@")) or value.startswith(("\t", "\r")))
+    return f"'{value}" if risky else value

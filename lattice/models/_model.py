@@ -16,6 +16,7 @@ from lattice.networks._network import Network
 _RESERVED = (
     *("self", "name", "preset", "patches", "simulation", "duration", "site", "strength", "seed", "repeats", "keep"),
     *("stop_at_rest", "backend", "precision", "threads", "progress", "client", "outcome", "response_length"),
+    *("record", "convergence", "resection", "cell", "repeat", "status"),
 )
 
 

@@ -51,7 +51,7 @@ def with_long_range(network: Network, links: LongRange | Mapping[str, Any] | Non
     new = network.weights[targets, sources] == 0 if drawn.size else np.zeros(0, bool)
     weight = network._neighbour_weight if links.weight is None else float(links.weight)
     added = sparse.csr_array((np.full(new.sum(), weight), (targets[new], sources[new])), shape=network.weights.shape)
-    settings = {**network._settings, "long_range": replace(links, weight=weight)}
+    settings = {**network._settings, "long_range": links}
     return replace(network, weights=network.weights + added, _settings=settings, _laplacian_bound=None)
 
 

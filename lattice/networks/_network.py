@@ -41,6 +41,7 @@ class Network:
     _periods: np.ndarray = field(default_factory=lambda: np.zeros((0, 2)))
     _heights: np.ndarray | None = None  # z, which counts for lengths only
     _given_lengths: sparse.csr_array | None = None
+    _cutoff_follows_sigma: bool = False
     _neighbour_weight: float = 1.0
     _laplacian_scale: float = 1.0  # times sum_j w_ij (x_j - x_i) gives the Laplacian
     _laplacian_bound: float | None = None  # the largest size of its eigenvalues, where theory gives it

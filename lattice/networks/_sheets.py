@@ -126,6 +126,7 @@ def _sheet(
         _build=build,
         _settings=settings,
         _periods=(np.reshape(periods, (-1, 2)) * pitch)[:, ::-1],
+        _cutoff_follows_sigma=options.get("cutoff") is None,
         _neighbour_weight=float(weights.max()),
         _laplacian_scale=laplacian_scale,
         _laplacian_bound=roughest if settings["coupling"] == "nearest" else None,

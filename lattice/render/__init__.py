@@ -1,0 +1,1 @@
+"""Figures and movies, made from a Dataset alone."""

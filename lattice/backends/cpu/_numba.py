@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from functools import cache
 from typing import Any
 
+import numba
 import numpy as np
 
 from lattice.backends._stepper import Chunk, Job, Stepper
@@ -54,6 +55,10 @@ class NumbaStepper(Stepper):
             link_weights=weights.data,
             link_delays=job.link_delays,
         )
+
+    @classmethod
+    def device(cls) -> str:
+        return f"Numba {numba.__version__}, {_machine_code.processor()[0]}, {_machine_code.vector_lanes()} nodes a vector"
 
     def advance(self, chunk: Chunk) -> np.ndarray:
         cells, blocks, halo, threads = len(chunk.cells), self._blocks, self._plan.halo, self.job.threads

@@ -1,0 +1,41 @@
+"""A result in a few lines."""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def findings(result: "xr.Dataset") -> Iterator[str]:
+    about = result.attrs
+    axes = about["axes"].split() if "axes" in about else None
+    cells = "" if axes is None else f", {int(np.prod([result.sizes[name] for name in axes])):,} cell(s)"
+    yield f"{about['model']} on {about['nodes']:,} node(s){cells}; {about['backend']}, {about['precision']}, {about['method']}"
+    for name, array in result.data_vars.items():
+        if set(array.dims) == set(axes or ()):
+            yield f"{str(name).replace('_', ' ')}: {_described(array)}"
+    if axes is None and "outcome" not in result:
+        mean = result.mean_output[-100_000:]
+        since = f" from {float(mean.time[0]):g} s on" if mean.size < result.sizes["time"] else ""
+        yield f"mean output{since}: {_described(mean, where=False)}"
+
+
+def _described(array: "xr.DataArray", where: bool = True) -> str:
+    values, unit = array.values, f" {array.attrs.get('units', '1')}".removesuffix(" 1")
+    if values.dtype.kind in "UO":
+        counts = Counter(word for word in values.ravel() if word).most_common()
+        return ", ".join(f"{count} {word}" for word, count in counts) if values.ndim else str(values)
+    if values.dtype.kind == "b":
+        return f"{values.sum()} of {values.size}" if values.ndim else "yes" if values else "no"
+    if not values.ndim:
+        return "none" if np.isnan(values) else "still going at the end" if np.isinf(values) else f"{values:.4g}{unit}"
+    finite = np.isfinite(values)
+    if not finite.any():
+        return "no finite value"
+    place = np.unravel_index(np.where(finite, values, -np.inf).argmax(), values.shape)
+    at = ", ".join(f"{name} = {array[name].values[k]}" for name, k in zip(array.dims, place, strict=True))
+    return f"{values[finite].min():.4g} to {values[place]:.4g}{unit}" + (f", greatest at {at}" if where else "")

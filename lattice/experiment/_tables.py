@@ -1,0 +1,148 @@
+"""Builds objects from the tables of a document, and writes the defaults that they took back into it."""
+
+import inspect
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import Any, TypeVar
+
+from lattice import _checks as check
+from lattice._errors import InputError, within
+from lattice.engine._setup import Input
+from lattice.experiment._document import Document
+from lattice.inputs import _noise, _schedules
+from lattice.inputs._events import Pulse, Reset
+from lattice.models._catalogue import MODELS
+from lattice.models._maps import Patch, Scatter
+from lattice.models._model import Model
+from lattice.networks import _sheets
+from lattice.networks._long_range import LongRange
+from lattice.networks._network import Network
+
+T = TypeVar("T")
+
+_SHEETS: dict[str, Callable[..., Network]] = {
+    build.__name__: build for build in (_sheets.chain, _sheets.square, _sheets.hexagonal, _sheets.hexagon)
+}
+_DEFINITION = ("equations", "defaults", "input", "dt", "units", "ranges")
+
+
+def built(function: Callable[..., T], table: dict[str, Any], *own_keys: str) -> T:
+    """Call `function` with the table's keys, other than `own_keys`, and add its defaults to the table."""
+    result = check.call(function, {key: value for key, value in table.items() if key not in own_keys})
+    fill(table, defaults_of(function))
+    return result
+
+
+def defaults_of(function: Callable[..., Any]) -> dict[str, Any]:
+    parameters = inspect.signature(function).parameters.items()
+    return {name: p.default for name, p in parameters if p.default is not p.empty}
+
+
+def fill(table: dict[str, Any], defaults: Mapping[str, Any]) -> None:
+    for key, value in defaults.items():
+        if value is not None:
+            table.setdefault(key, value)
+
+
+def table_of(document: Document, name: str) -> dict[str, Any]:
+    document[name] = check.table(document.get(name, {}), name)
+    return document[name]
+
+
+class Reader:
+    """`files` collects the other files that the document refers to."""
+
+    def __init__(self, document: Document, folder: Path) -> None:
+        self.document, self.folder = document, folder
+        self.files: list[Path] = []
+
+    def network(self) -> Network:
+        if "network" not in self.document:
+            return _sheets.chain(1)
+        table = table_of(self.document, "network")
+        with within("network"):
+            kind = _kind(table, _SHEETS, {*_sheets.DEFAULT_OPTIONS, "nodes", "rows", "columns", "rings"})
+            sizes = [name for name in inspect.signature(_SHEETS[kind]).parameters if name != "options"]
+            check.known_keys(table, ["kind", *sizes, *_sheets.DEFAULT_OPTIONS])
+            network = built(_SHEETS[kind], table, "kind")
+        fill(table, _sheets.DEFAULT_OPTIONS)
+        if "long_range" in table:
+            fill(table["long_range"], defaults_of(LongRange))
+        # These two follow from other settings, so they must stay open if those are swept.
+        if not any(str(axis).startswith("network") for axis in check.table(self.document.get("sweep", {}), "sweep")):
+            fill(table, {"cutoff": network._settings.get("cutoff")})
+            fill(table.get("long_range", {}), {"weight": network._neighbour_weight})
+        return network
+
+    def model(self, network: Network) -> Model:
+        patches = []
+        for table in self._each("patch"):
+            if "where" not in table:
+                raise InputError("is required", f"patch.{len(patches)}.where")
+            with within(f"patch.{len(patches)}"):
+                patches.append(Patch(table["where"], **self._parameters(table, ["where"], network)))
+        table = table_of(self.document, "model")
+        with within("model"):
+            if "equations" in table:
+                kind, own = _custom_model(table), [*_DEFINITION, "name"]
+            else:
+                check.known_keys(table, [*table.keys() - {"name"}, "name"] if "name" in table else _any_model_key())
+                if "name" not in table:
+                    raise InputError(f"is required, unless `equations` are given. Allowed: {', '.join(MODELS)}", "name")
+                kind, own = MODELS[check.choice(table["name"], "name", MODELS)], ["name", "preset"]
+            check.known_keys(table, [*own, *kind._parameter_names()])
+            model = kind(table.get("preset"), **self._parameters(table, own, network))
+        fill(table, model.parameters)
+        return model.replace(patches=patches)
+
+    def inputs(self) -> list[Input]:
+        inputs: list[Input] = []
+        kinds: dict[str, Any] = {"stimulus": Pulse, "reset": Reset, "schedule": _schedules.KINDS, "noise": _noise.KINDS}
+        for name, kind in kinds.items():
+            for index, table in enumerate(self._each(name)):
+                with within(f"{name}.{index}"):
+                    if name == "noise":
+                        table.setdefault("kind", "white")
+                    several = isinstance(kind, dict)
+                    inputs.append(built(kind[_kind(table, kind)], table, "kind") if several else built(kind, table))
+        return inputs
+
+    def _parameters(self, table: dict[str, Any], own_keys: list[str], network: Network) -> dict[str, Any]:
+        check.known_keys(table.keys() & {"self"}, [], "parameter")
+        parameters = {name: value for name, value in table.items() if name not in own_keys}
+        for name, value in parameters.items():
+            if isinstance(value, dict):
+                with within(name):
+                    parameters[name] = built(Scatter, value)
+        return parameters
+
+    def _each(self, name: str) -> Iterator[dict[str, Any]]:
+        tables = self.document.get(name, [])
+        if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
+            raise InputError(f"must be written [[{name}]], with double brackets, since there can be several", name)
+        return iter(tables)
+
+
+def _kind(table: dict[str, Any], kinds: Mapping[str, Any], other_keys: set[str] | None = None) -> str:
+    if "kind" not in table:
+        check.known_keys(table, ["kind", *sorted(table if other_keys is None else other_keys)])
+        raise InputError(f"is required. Allowed: {', '.join(kinds)}", "kind")
+    return check.choice(table["kind"], "kind", kinds)
+
+
+def _any_model_key() -> list[str]:
+    return ["name", "preset", *_DEFINITION, *dict.fromkeys(k for m in MODELS.values() for k in m._parameter_names())]
+
+
+def _custom_model(table: dict[str, Any]) -> type[Model]:
+    """A model from the file. Every key that is not part of the definition is one of its parameters."""
+    definition = {key: table[key] for key in _DEFINITION if key in table}
+    given = {key: 0 for key in table if key not in (*_DEFINITION, "name")}
+    definition["defaults"] = given | check.table(table.get("defaults", {}), "defaults")
+    name = check.text(table.setdefault("name", "custom"), "name")
+    kind: type[Model] = type("CustomModel", (Model,), {**definition, "name": name})
+    formulas = [*kind._parsed.slopes.values(), *kind._parsed.definitions.values()]
+    used = [name for name in kind.defaults if any(name in formula.uses for formula in formulas)]
+    check.known_keys(given, [*_DEFINITION, "name", *used])
+    fill(table, {"dt": kind.dt})
+    return kind

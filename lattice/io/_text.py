@@ -1,0 +1,52 @@
+"""The one place where a user's bytes become text."""
+
+import codecs
+from pathlib import Path
+
+from lattice import _checks as check
+from lattice import _limits as limits
+from lattice._errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: Path, limit: int = limits.FILE_BYTES) -> bytes:
+    try:
+        if not path.is_file():
+            raise InputError("is a folder, not a file" if path.is_dir() else "there is no such file")
+        limits.refuse_above(limit, path.stat().st_size, "bytes", "Keep large data in .npy or .npz files.")
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}") from None
+
+
+def decoded(raw: bytes, encoding: str | None = None) -> str:
+    """Text with plain line ends. Bytes that are not Unicode are kept as surrogates, for `require_unicode` to find.
+
+    So a legacy code page is harmless in a comment or title, and is asked about only where it would change a name.
+    """
+    marked = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
+    if not marked and not encoding and b"\0" in raw[:200]:
+        marked = "utf-16-le" if raw[1:200:2].count(0) > raw[0:200:2].count(0) else "utf-16-be"
+    try:
+        text = raw.decode(marked or encoding or "utf-8", "strict" if marked or encoding else "surrogateescape")
+    except UnicodeError as error:
+        raise InputError(f"is not text in the encoding {marked or encoding} ({error})") from None
+    except (LookupError, ValueError):
+        raise InputError(f'{check.shown(encoding)} is no text encoding; try "cp1252"', "encoding") from None
+    if "\0" in text:
+        raise InputError("is not a text file")
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def require_unicode(word: str, remedy: str) -> str:
+    if any("\udc80" <= letter <= "\udcff" for letter in word):
+        guess = word.encode("utf-8", "surrogateescape").decode("cp1252", "replace")
+        raise InputError(f"the file is not Unicode, so {check.shown(guess)} is only a guess. {remedy}")
+    return word

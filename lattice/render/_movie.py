@@ -1,0 +1,171 @@
+"""Movies of a run. Matplotlib draws what stands still, once; each frame only recolours the sheet's pixels."""
+
+import os
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib import colormaps, font_manager
+from matplotlib.artist import Artist
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize, to_rgb
+from matplotlib.figure import Figure
+from PIL import Image, ImageDraw, ImageFont
+
+from lattice import _checks as check
+from lattice._errors import InputError
+from lattice.io._files import whole_file
+from lattice.render import _style as style
+from lattice.render._movie_options import MovieOptions
+from lattice.render._tiles import Tiles
+from lattice.render._video import write_video
+
+_USUAL_SPEED, _LONGEST_PLAY = 0.2, 40
+_LEVELS = 224  # which leaves a GIF some colours for the lettering
+_SMALLEST_SIDE = 240  # smaller frames are drawn larger and shrunk
+
+
+def movie(
+    result: xr.Dataset,
+    path: str | os.PathLike[str],
+    *,
+    overwrite: bool = False,
+    progress: Callable[[float], None] | None = None,
+    **options: Any,
+) -> Path:
+    """Write a run as .mp4 or .gif, with the mean output under the sheet.
+
+    variable: what is shown; "output" by default.
+    speed: simulated seconds a second of film; by default 0.2, or faster if the film would last over 40 s.
+    fps: 25 by default.
+    size: (width, height) in pixels; (640, 720) by default. An MP4 is padded to even numbers, as its format needs.
+    smooth: blend between the nodes instead of drawing their tiles.
+    limits: (low, high) of the colour scale; by default the range over the whole movie.
+    colours: the name of a Matplotlib colour map.
+    tips: mark the tips of spirals.
+    """
+    settings, path = check.call(MovieOptions, options), Path(path)
+    check.choice(path.suffix.lower(), "the movie's file ending", (".mp4", ".gif"))
+    shown = [str(name) for name, array in result.data_vars.items() if array.dims == ("time", "node")]
+    if not shown or not result.sizes["time"]:
+        raise InputError("a movie needs a run that recorded its nodes over time, and this result has none")
+    variable = f"state_{settings.variable}" if f"state_{settings.variable}" in shown else settings.variable
+    with whole_file(path, overwrite) as draft:
+        stage = _Stage(result, result[check.choice(variable, "variable", shown)], settings)
+        width, height = settings.size
+        write_video(draft, stage.frames(progress), stage.size, (width, height), settings.fps, stage.palette())
+    return path
+
+
+def _frame_numbers(time: np.ndarray, settings: MovieOptions) -> np.ndarray:
+    """The recorded frame nearest to each moment of the film."""
+    span = time[-1] - time[0]
+    interval = (settings.speed or max(_USUAL_SPEED, span / _LONGEST_PLAY)) / settings.fps
+    if span / interval > 1e6:
+        raise InputError(f"the movie would have {span / interval:,.0f} frames; raise it", "speed")
+    moments = time[0] + interval * np.arange(int(span / interval + 1e-6) + 1)
+    return np.searchsorted((time[1:] + time[:-1]) / 2, moments)
+
+
+class _Stage:
+    def __init__(self, run: xr.Dataset, array: xr.DataArray, settings: MovieOptions) -> None:
+        self.run, self.array, self.time = run, array, run.time.values
+        self.numbers = _frame_numbers(self.time, settings)
+        low, high = settings.limits or style.colour_limits(array, np.unique(self.numbers))
+        self.scale, self.colours = Normalize(low, high), colormaps[settings.colours or style.ACTIVITY]
+        self.table = self.colours(np.linspace(0, 1, _LEVELS), bytes=True)[:, :3].copy()
+        zoom = max(1, min(_SMALLEST_SIDE / min(settings.size), 4000 / max(settings.size)))
+        width, height = (max(round(side * zoom), _SMALLEST_SIDE) for side in settings.size)
+        self.size, self.tiles = (width, height), Tiles(run)
+        self.tips = None
+        if settings.tips:
+            from lattice.analysis._spirals import spiral_tips
+
+            self.tips = spiral_tips(run, times=self.time[np.unique(self.numbers)])
+        self._draw_scenery()
+        self._find_pixels(settings.smooth)
+
+    def frames(self, progress: Callable[[float], None] | None) -> Iterator[np.ndarray]:
+        for done, number in enumerate(self.numbers):
+            yield self._frame(self.array.variable[number].values, float(self.time[number]))
+            if progress:
+                progress((done + 1) / len(self.numbers))
+
+    def palette(self) -> np.ndarray:
+        accent = np.array(to_rgb(style.STIMULUS)) * 255
+        greys, tints = np.linspace(0, [255] * 3, 24), np.linspace(accent, 255, 8, endpoint=False)
+        return np.concatenate([self.table, greys, tints]).round().astype(np.uint8)
+
+    def _draw_scenery(self) -> None:
+        width, height = self.size
+        dpi = min(width, height) / 6
+        figure = Figure(((width + 1e-6) / dpi, (height + 1e-6) / dpi), dpi=dpi, layout="constrained")
+        self.canvas = FigureCanvasAgg(figure)
+        self.sheet, self.trace = figure.subplots(2, 1, height_ratios=[5, 1])
+        self.tiles.frame(self.sheet)
+        self.sheet.set_title(" ", fontsize=13)
+        figure.colorbar(ScalarMappable(self.scale, self.colours), ax=self.sheet, label=style.label(self.array), shrink=0.8)
+        mean = self.run.mean_output if "mean_output" in self.run else self.array.mean("node", keep_attrs=True)
+        style.draw_series(self.trace, self.run, mean)
+        self.trace.set_ylabel(style.label(mean.rename("mean")))
+        self.canvas.draw()
+        self.background = np.array(self.canvas.buffer_rgba())[..., :3].copy()
+        self.font = ImageFont.truetype(font_manager.findfont("DejaVu Sans"), dpi * 13 / 72)
+
+        before = set(self.sheet.collections)
+        self.tiles.outline_patches(self.sheet, "white")
+        self.patches = self._overlay(*set(self.sheet.collections) - before)
+        masks = self.run.stimulated.values.astype(bool) if "stimulated" in self.run else []
+        self.stimuli = [
+            [self._overlay(self.tiles.outline(self.sheet, mask, style.STIMULUS, width)) for width in (1.0, 3.5)]
+            for mask in masks
+        ]
+
+    def _overlay(self, *artists: Artist) -> tuple[np.ndarray, np.ndarray]:
+        """The pixels that some lines cover, and their RGBA."""
+        self.canvas.get_renderer().clear()
+        for artist in artists:
+            self.sheet.draw_artist(artist)
+        pixels = np.asarray(self.canvas.buffer_rgba()).reshape(-1, 4)
+        covered = np.flatnonzero(pixels[:, 3])
+        return covered, pixels[covered].astype(np.float32)
+
+    def _find_pixels(self, smooth: bool) -> None:
+        width, height = self.size
+        left, bottom, right, top = self.sheet.bbox.extents.round().astype(int)
+        column, row = (grid.ravel() for grid in np.meshgrid(np.arange(left, right), np.arange(bottom, top)))
+        points = self.sheet.transData.inverted().transform(np.column_stack([column, row]) + 0.5)
+        nodes = self.tiles.nodes_at(points)
+        inside = nodes >= 0
+        self.pixels, self.nodes = ((height - 1 - row) * width + column)[inside], nodes[inside]
+        self.blending = self.tiles.blending(points[inside]) if smooth else None
+
+    def _frame(self, values: np.ndarray, time: float) -> np.ndarray:
+        frame = self.background.copy()
+        levels = np.nan_to_num(self.scale(values).data * (_LEVELS - 1) + 0.5).clip(0, _LEVELS - 1).astype(np.float32)
+        levels = levels[self.nodes] if self.blending is None else self.blending @ levels
+        # Three bytes at a time, which is several times faster than indexing rows.
+        frame.view("V3").ravel()[self.pixels] = self.table.view("V3").ravel()[levels.astype(np.intp)]
+        flat = frame.reshape(-1, 3)
+        for covered, colour in (self.patches, *(marks[self._is_on(k, time)] for k, marks in enumerate(self.stimuli))):
+            flat[covered] = flat[covered] + (colour[:, :3] - flat[covered]) * colour[:, 3:] / 255
+
+        image, height = Image.fromarray(frame), self.size[1]
+        pen, thick = ImageDraw.Draw(image), max(1, round(self.font.size / 10))
+        now = self.trace.transData.transform((time, 0))[0]
+        pen.line([(now, height - self.trace.bbox.y0), (now, height - self.trace.bbox.y1)], "#777777", thick)
+        pen.text((self.sheet.bbox.x0, height - self.sheet.bbox.y1 - 2 * thick), f"t = {time:.3f} s", style.INK, self.font, "ls")
+        if self.tips is not None:
+            now_tips = self.tips.isel(tip=self.tips.tip_time.values == time)
+            places = self.sheet.transData.transform(np.column_stack([now_tips.tip_x, now_tips.tip_y]))
+            for (x, y), chirality in zip(places, now_tips.tip_chirality.values, strict=True):
+                box = [x - 3 * thick, height - y - 3 * thick, x + 3 * thick, height - y + 3 * thick]
+                pen.ellipse(box, *(("white", "black") if chirality > 0 else ("black", "white")), thick)
+        return np.asarray(image)
+
+    def _is_on(self, stimulus: int, time: float) -> bool:
+        own, start, end = (self.run[f"pulse_{name}"].values for name in ("stimulus", "start", "end"))
+        return bool(((own == stimulus) & (start <= time) & (time < end)).any())

@@ -1,0 +1,91 @@
+"""`sweep`, the public way to run many cells."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from lattice import _checks as check
+from lattice import _limits as limits
+from lattice._errors import InputError, within
+from lattice.analysis._measures import Measure, resolved
+from lattice.backends._choice import Compute
+from lattice.engine._batch import Progress
+from lattice.engine._setup import Setup
+from lattice.simulation import Simulation
+from lattice.sweeps._grid import Grid
+from lattice.sweeps._responses import Responses
+from lattice.sweeps._study import Study
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def sweep(
+    simulation: Simulation,
+    duration: float,
+    *,
+    stop_at_rest: bool = True,
+    keep: Sequence[str] | Mapping[str, str | Measure] = (),
+    record: Mapping[str, Any] | None = None,
+    repeats: int = 0,
+    convergence: int = 0,
+    backend: str = "auto",
+    precision: str = "float64",
+    threads: int | None = None,
+    progress: Progress | None = None,
+    **axes: Any,
+) -> "xr.Dataset":
+    """Run a copy of `simulation` from its initial state for each combination of the `axes`, which become dimensions.
+
+    axes: a model parameter; `site` and `strength`, of the first pulse; `seed`; or a path such as `**{"patch.0.B": ...}`.
+        Each is a list of values or `{"from": ..., "to": ..., "count": ...}`. `site` may be "each" or a region.
+    stop_at_rest: end a cell once it is safely back at rest. This changes no result.
+    keep: further measures of each cell: names of built-in ones, or a mapping from names to functions of a run's Dataset.
+    record: what those functions get to see: `every`, `variables` and `nodes`, as for `Simulation.run`.
+    repeats: run each cell this many times more from a minutely different state, to find chaotic responses.
+    convergence: run this many cells, spread over the sweep, again with half the step.
+    """
+    options = {"stop_at_rest": stop_at_rest, "keep": keep, "repeats": repeats, "convergence": convergence}
+    study = sweep_study(base_of(simulation), duration, axes, record or {}, **options)  # type: ignore[arg-type]
+    return study.run(Compute(backend, precision, threads), progress)
+
+
+def base_of(simulation: Simulation) -> Setup:
+    if not isinstance(simulation, Simulation):
+        raise InputError(f"must be a Simulation, not {check.shown(simulation)}", "simulation")
+    return simulation._setup
+
+
+def sweep_study(
+    base: Setup,
+    duration: float,
+    axes: Mapping[str, Any],
+    record: Mapping[str, Any],
+    *,
+    stop_at_rest: bool = True,
+    keep: Sequence[str] | Mapping[str, str | Measure] = (),
+    repeats: int = 0,
+    convergence: int = 0,
+) -> Study:
+    grid = Grid(base, duration, axes)
+    with within("record"):
+        check.known_keys(check.table(record, ""), ("every", "variables", "nodes"))
+    with within("sweep"):
+        if check.integer(repeats, "repeats", most=1000) and base.onset is None:
+            raise InputError("compares response lengths, and so needs a pulse", "repeats")
+        sample = min(check.integer(convergence, "convergence"), grid.size)
+        if sample and base.placed["noise"]:
+            raise InputError("half the step draws other noise, so the runs cannot be compared", "convergence")
+        measures, needs_nodes = resolved(["rhythm"] if base.onset is None and keep in ((), [], {}) else keep)
+        question = Responses(
+            duration=duration,
+            stop_at_rest=check.flag(stop_at_rest, "stop_at_rest"),
+            keep=measures,
+            record={"every": None, "variables": ["output"] * needs_nodes, "nodes": "all", **record},
+            repeats=repeats,
+            halved=frozenset(np.random.default_rng(0).choice(grid.size, sample, replace=False).tolist()),
+        )
+    size = question.recorded_bytes(base, Compute())
+    limits.refuse_above(limits.RECORDING_BYTES, size, "bytes for one cell", "Record less often.", "record")
+    return Study(grid, question)
