@@ -5,6 +5,15 @@ from ._errors import InputWarning as InputWarning
 from ._errors import RunError as RunError
 from .analysis._spectra import spectrogram as spectrogram
 from .analysis._spectra import spectrum as spectrum
+from .analysis._electrodes import electrodes as electrodes
+from .analysis._rhythm import discharge as discharge
+from .analysis._rhythm import rhythm as rhythm
+from .analysis._spirals import spiral_tips as spiral_tips
+from .analysis._waves import phase as phase
+from .analysis._waves import waves as waves
+from .sweeps._attractors import attractors as attractors
+from .sweeps._resection import resection as resection
+from .sweeps._threshold import threshold as threshold
 from .experiment._experiment import Experiment as Experiment
 from .experiment._experiment import load as load
 from .inputs._events import Pulse as Pulse
@@ -23,6 +32,9 @@ from .models._maps import Patch as Patch
 from .models._maps import Scatter as Scatter
 from .models._model import Model as Model
 from .models.jansen_rit import JansenRit as JansenRit
+from .models.corticothalamic import Corticothalamic as Corticothalamic
+from .models.wendling import Wendling as Wendling
+from .models.wilson_cowan import WilsonCowan3 as WilsonCowan3
 from .networks._graph import graph as graph
 from .networks._long_range import LongRange as LongRange
 from .networks._network import Network as Network

@@ -1,10 +1,14 @@
 """Finding the signal that a measure is to be taken of."""
 
+from collections.abc import Hashable, Iterator
+
 import numpy as np
 import xarray as xr
 
 from lattice import _checks as check
 from lattice._errors import InputError
+
+_BLOCK_VALUES = 1_000_000
 
 
 def signal_of(source: xr.Dataset | xr.DataArray, start: float | None = None, end: float | None = None) -> xr.DataArray:
@@ -38,3 +42,29 @@ def field_of(run: xr.Dataset) -> xr.DataArray:
     if not isinstance(run, xr.Dataset) or "output" not in run or set(run.output.dims) != {"time", "node"}:
         raise InputError("needs a run that recorded `output` on its nodes")
     return run.output if run.output.dims == ("time", "node") else run.output.transpose("time", "node")
+
+
+def blocks_of(field: xr.DataArray, overlap: int = 0) -> Iterator[tuple[int, np.ndarray]]:
+    """The first frame and the values of one stretch of time after another, so that the whole may stay on the disk."""
+    frames = max(1, _BLOCK_VALUES // field.sizes["node"])
+    for first in range(0, field.sizes["time"] - overlap, frames):
+        yield first, field.variable[first : first + frames + overlap].values
+
+
+def positions_of(run: xr.Dataset) -> np.ndarray:
+    if "x" not in run.variables or "y" not in run.variables or not run.attrs.get("placed", 1):
+        raise InputError("needs the nodes' positions, and this network has none")
+    return np.column_stack([run.x.values, run.y.values]).astype(float)
+
+
+def node_coordinates(run: xr.Dataset) -> dict[Hashable, xr.Variable]:
+    return {name: coordinate.variable for name, coordinate in run.coords.items() if coordinate.dims == ("node",)}
+
+
+def threshold_of(run: xr.Dataset, given: float | None) -> float:
+    """As given; or else the model's threshold for a spike; or else the middle of the output's range."""
+    if given is not None:
+        return check.number(given, "threshold")
+    if "spike_threshold" in run.attrs:
+        return float(run.attrs["spike_threshold"])
+    return float(run.output.min() + run.output.max()) / 2

@@ -10,7 +10,7 @@ from lattice import _checks as check
 from lattice._errors import BackendError
 from lattice.backends._stepper import Stepper
 
-BACKENDS = ("numba", "numpy")  # in order of preference
+BACKENDS = ("cupy", "numba", "numpy")  # in order of preference
 PRECISIONS = ("float64", "float32")
 
 
@@ -44,6 +44,12 @@ class Compute:
 
 def stepper_class(backend: str) -> type[Stepper]:
     """Raises BackendError, with the remedy, if the back end cannot work here."""
+    if backend == "cupy":
+        from lattice.backends.gpu._cupy import CupyStepper
+        from lattice.backends.gpu._device import working_cupy
+
+        working_cupy()
+        return CupyStepper
     if backend == "numba":
         try:
             from lattice.backends.cpu._numba import NumbaStepper

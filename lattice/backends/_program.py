@@ -83,6 +83,7 @@ class Program:
     uniforms: list[Line]  # numbers that all nodes of a cell share, as formulas in the parameters
     maps: list[Line]  # rows that follow from the parameters
     schedules: int  # schedule k is known to the formulas as clock{k}_0, _1 and _2: at the start, middle and end
+    channels: int  # of noise
     passes: list[Pass]
     recorded: list[str]  # the rows that hold the recorded values after a step
     memories: list[list[str]]  # for each delayed signal, the rows with the four coefficients of its cubic over the step

@@ -137,7 +137,7 @@ class Batch:
         clock = self._clock(0)
         known |= {self.program.rows[k]: start.state[:, k] for k in range(self.program.variables)}
         known |= {f"clock{k}_0": clock[:, :1, k] for k in range(self.program.schedules)}
-        known |= {f"draw{k}": 0.0 for k in range(job.noise_holds.shape[1])}
+        known |= {f"draw{k}": 0.0 for k in range(self.program.channels)}
         scope = evaluate(self.program.start, known)
 
         def on_nodes(name: str) -> np.ndarray:
@@ -158,7 +158,7 @@ class Batch:
 
     def _prepare_watch(self) -> None:
         self.stepper.write(self.stepper.job.reference_row, np.array(self.rests))
-        changing = bool(self.program.schedules or self.stepper.job.noise_holds.size)
+        changing = bool(self.program.schedules or self.program.channels)
         last_events = [setup.events[-1] if setup.events.size and not changing else math.inf for setup in self.setups]
         self._last_event = np.array(last_events)
         self._calm_since = np.full(len(self.setups), math.inf)

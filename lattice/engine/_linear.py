@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from lattice.backends._program import Recipe, derivatives_for, evaluate
-from lattice.engine._setup import Values
+from lattice.engine._setup import Setup, Values
 from lattice.models._model import Model
 
 
@@ -27,7 +27,7 @@ class Derivatives:
         By default nothing arrives over links, and the past is like the present.
         """
         point = parameters | {f"x_{name}": values for name, values in zip(self._variables, state, strict=True)}
-        point["shape"] = np.broadcast_shapes(*{np.shape(value) for value in point.values()})
+        point |= _widest(point)
         sums = [0.0] * self.count("signals") if sums is None else sums
         pasts = np.moveaxis(self("memories", point), -1, 0) if pasts is None else pasts
         return point | {f"sum{k}": v for k, v in enumerate(sums)} | {f"past{k}": v for k, v in enumerate(pasts)}
@@ -72,6 +72,19 @@ class Derivatives:
             links = sparse.kron(weights, sparse.eye_array(self.count("signals")), format="csr")
             matrix = matrix + _blocks(self("slopes_by_sums", point)) @ links @ _blocks(self("signals_by_state", point))
         return matrix
+
+
+def spike_threshold(setup: Setup) -> float:
+    """The model's own, averaged if it is a map; or else the middle of the output's range."""
+    derivatives = Derivatives(setup.model)
+    if not derivatives.count("spike_threshold"):
+        return sum(setup.model._range("output")) / 2
+    parameters = {f"p_{name}": np.asarray(value) for name, value in setup.undisturbed_values().items()}
+    return float(derivatives("spike_threshold", parameters | _widest(parameters)).mean())
+
+
+def _widest(parameters: Values) -> Values:
+    return {"shape": np.broadcast_shapes(*{np.shape(value) for value in parameters.values()})}
 
 
 def _blocks(blocks: np.ndarray) -> sparse.csr_array:

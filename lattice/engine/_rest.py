@@ -17,7 +17,8 @@ from lattice.networks._sheets import chain
 
 _CONVERGED = 1e-13  # the mean size of a Newton step, relative to the variables' ranges
 _MOST_SWEEPS = 20_000
-_CAUTIOUS = 0.25  # the share of each step that is taken at the second try; strong inhibition overshoots otherwise
+# At the second try, a lone node follows its dynamics in long steps, and linked nodes take a share of each step only.
+_CAUTIOUS_STEP, _CAUTIOUS_SHARE = 25, 0.25
 _ONE_NODE = chain(1)
 
 
@@ -47,10 +48,11 @@ def equilibrium(setup: Setup, compute: Compute) -> np.ndarray | None:
 
 def _equilibria(setup: Setup, values: list[Values], compute: Compute) -> tuple[np.ndarray, np.ndarray]:
     parameters = coefficients.stacked(values)
-    states, found = _climb(setup, parameters, compute, 1.0)
+    states, found = _climb(setup, parameters, compute, cautious=False)
     again = np.flatnonzero(~found)
     if again.size:
-        states[again], found[again] = _climb(setup, {k: v[again] for k, v in parameters.items()}, compute, _CAUTIOUS)
+        own = {name: values[again] for name, values in parameters.items()}
+        states[again], found[again] = _climb(setup, own, compute, cautious=True)
 
     derivatives = Derivatives(setup.model)
     if derivatives.count("spike_threshold"):
@@ -59,16 +61,16 @@ def _equilibria(setup: Setup, values: list[Values], compute: Compute) -> tuple[n
     return states, found
 
 
-def _climb(setup: Setup, parameters: Values, compute: Compute, share: float) -> tuple[np.ndarray, np.ndarray]:
+def _climb(setup: Setup, parameters: Values, compute: Compute, cautious: bool) -> tuple[np.ndarray, np.ndarray]:
     """First each node by itself from zero, then with the links: excitation then approaches rest from below."""
     model, network = setup.model, setup.network
     cells = len(parameters["p__spike_threshold"])
     parameters = parameters | {f"p__span{k}": span for k, span in enumerate(model._spans())}
-    parameters |= {"p__relaxation": share, "p__infinity": np.inf}
-    alone = parameters | {"p__in_strength": 0.0}
+    parameters |= {"p__relaxation": _CAUTIOUS_SHARE if cautious else 1.0, "p__infinity": np.inf}
+    alone = parameters | {"p__in_strength": 0.0, "p__relaxation": 1.0, "p__inertia": cautious / (_CAUTIOUS_STEP * model.dt)}
+    start = np.array([np.clip(0.0, *model._range(name)) for name in model.variables])
     varied = any(np.ndim(value) and value.shape[1] > 1 for value in alone.values())
-    states = np.array([np.clip(0.0, *model._range(name)) for name in model.variables]).reshape(1, -1, 1)
-    states, found = _relax(setup, network if varied else _ONE_NODE, False, alone, states, np.ones(cells, bool), compute)
+    states, found = _relax(setup, network if varied else _ONE_NODE, False, alone, start.reshape(1, -1, 1), np.ones(cells, bool), compute)
     if network.weights.nnz:
         return _relax(setup, network, True, parameters, states, found, compute)
     return np.broadcast_to(states, (cells, len(model.variables), len(network))).copy(), found

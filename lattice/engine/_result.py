@@ -8,13 +8,14 @@ import numpy as np
 from lattice._version import VERSION
 from lattice.backends._choice import Compute
 from lattice.engine._batch import Frames
+from lattice.engine._linear import spike_threshold
 from lattice.engine._setup import Setup
 from lattice.io._results import FORMAT_VERSION
 
 if TYPE_CHECKING:
     import xarray as xr
 
-_TAKEN = ("time", "node", "x", "y", "label", "pulse", "stimulus", "stimulated", "mean_output", "outcome", "response_length")
+_TAKEN = ("time", "node", "x", "y", "label", "pulse", "stimulus", "stimulated", "resected", "mean_output", "outcome", "response_length")
 
 
 def stored_name(variable: str) -> str:
@@ -41,7 +42,8 @@ def run_dataset(setup: Setup, compute: Compute, frames: Frames, cell: int, **fou
         variables["pulse_end"] = ("pulse", edges[1::2], {"units": "s"})
         owners = np.repeat(np.arange(len(pulses)), [placed.input.count for placed in pulses])
         variables["pulse_stimulus"] = ("pulse", owners, {"units": "1"})
-    return xr.Dataset(variables | found, coordinates, attributes(setup, compute))
+    about = attributes(setup, compute) | {"spike_threshold": spike_threshold(setup)}
+    return xr.Dataset(variables | found, coordinates, about)
 
 
 def layout(setup: Setup, nodes: np.ndarray) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -58,6 +60,9 @@ def layout(setup: Setup, nodes: np.ndarray) -> tuple[dict[str, Any], dict[str, A
         for name, values in setup.parameters.items()
         if isinstance(values, np.ndarray)
     }
+    if network._cuts:
+        resected = np.any([region.mask[picked] for _, region in network._cuts], axis=0)
+        variables["resected"] = ("node", resected, {"units": "1"})
     if setup.placed["stimulus"]:
         masks = np.array([placed.region.mask[picked] for placed in setup.placed["stimulus"]])
         variables["stimulated"] = (("stimulus", "node"), masks, {"units": "1"})

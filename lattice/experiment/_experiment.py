@@ -59,6 +59,8 @@ class Experiment:
                 result = plan.study.run(compute, progress)
             else:
                 result = self.simulation()._advance(plan.steps, plan.recording, compute, progress)
+                if plan.analyses:
+                    result = result.assign(plan.analysed(result))
         result.attrs["experiment"] = plan.text(compute)
         return result
 

@@ -9,6 +9,8 @@ import numpy as np
 if TYPE_CHECKING:
     import xarray as xr
 
+_HALVED = "_at_half_step"
+
 
 def findings(result: "xr.Dataset") -> Iterator[str]:
     about = result.attrs
@@ -16,12 +18,31 @@ def findings(result: "xr.Dataset") -> Iterator[str]:
     cells = "" if axes is None else f", {int(np.prod([result.sizes[name] for name in axes])):,} cell(s)"
     yield f"{about['model']} on {about['nodes']:,} node(s){cells}; {about['backend']}, {about['precision']}, {about['method']}"
     for name, array in result.data_vars.items():
-        if set(array.dims) == set(axes or ()):
+        if str(name).endswith(_HALVED):
+            yield from _changes(result[str(name).removesuffix(_HALVED)], array, result)
+        elif set(array.dims) == set(axes or ()):
             yield f"{str(name).replace('_', ' ')}: {_described(array)}"
+    if "prolonged_left" in result and result.prolonged_left.notnull().any():
+        best = result.isel(resection=int(np.nanargmin(result.prolonged_left.values)))
+        place = f"node {int(best.resection)}, at ({float(best.resection_x):.3g}, {float(best.resection_y):.3g})"
+        yield f"the best disc is around {place}: it leaves {int(best.prolonged_left)} of {int(best.prolonged_before)}"
     if axes is None and "outcome" not in result:
         mean = result.mean_output[-100_000:]
         since = f" from {float(mean.time[0]):g} s on" if mean.size < result.sizes["time"] else ""
         yield f"mean output{since}: {_described(mean, where=False)}"
+
+
+def _changes(usual: "xr.DataArray", finer: "xr.DataArray", result: "xr.Dataset") -> Iterator[str]:
+    verdicts = result[f"outcome{_HALVED}" if "outcome" in result else f"status{_HALVED}"]
+    if set(usual.dims) != set(verdicts.dims):
+        return
+    before, after = (array.values[verdicts.values != ""] for array in (usual, finer))
+    start = f"at half the step, {str(usual.name).replace('_', ' ')} changed"
+    if before.dtype.kind in "UO":
+        yield f"{start} in {np.sum(before != after)} of {before.size} cells"
+    elif (finite := np.isfinite(before) & np.isfinite(after)).any():
+        unit = f" {usual.attrs.get('units', '1')}".removesuffix(" 1")
+        yield f"{start} by at most {abs(before[finite] - after[finite]).max():.2g}{unit} in {finite.sum()} cells"
 
 
 def _described(array: "xr.DataArray", where: bool = True) -> str:
@@ -37,5 +58,8 @@ def _described(array: "xr.DataArray", where: bool = True) -> str:
     if not finite.any():
         return "no finite value"
     place = np.unravel_index(np.where(finite, values, -np.inf).argmax(), values.shape)
+    endless = f"; {np.isinf(values).sum()} infinite" if np.isinf(values).any() else ""
+    if values[finite].min() == values[place]:
+        return f"{values[place]:.4g}{unit}{endless}"
     at = ", ".join(f"{name} = {array[name].values[k]}" for name, k in zip(array.dims, place, strict=True))
-    return f"{values[finite].min():.4g} to {values[place]:.4g}{unit}" + (f", greatest at {at}" if where else "")
+    return f"{values[finite].min():.4g} to {values[place]:.4g}{unit}" + (f", greatest at {at}" if where else "") + endless

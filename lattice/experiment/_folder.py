@@ -10,10 +10,12 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from lattice._errors import InputError
+from lattice.analysis._measures import BUILT_IN
 from lattice.io._files import DRAFT_PREFIX, whole_file
 from lattice.io._results import FORMAT_VERSION, check_format
 
-OUTPUTS = ("result.nc", "experiment.toml", "summary.csv", "figure.png", "movie.mp4", "movie.gif")
+OUTPUTS: tuple[str, ...] = ("result.nc", "experiment.toml", "summary.csv", "figure.png", "movie.mp4", "movie.gif", "electrodes.edf")
+OUTPUTS += tuple(f"{name}.png" for name in BUILT_IN)
 _UNFINISHED, _LOCK, _OWNER = "unfinished", ".lock", "owner.json"
 
 

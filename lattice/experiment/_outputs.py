@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from lattice._errors import DivergenceError, InputError, within
+from lattice.analysis._measures import unpacked
 from lattice.backends._choice import Compute, stepper_class
 from lattice.experiment._folder import Folder, claimed
 from lattice.experiment._plan import Plan
@@ -64,12 +65,16 @@ def _simulate(plan: Plan, folder: Folder, compute: Compute, progress: Stages) ->
 
 def _show(plan: Plan, folder: Path, progress: Stages) -> None:
     from lattice.render._movie import movie
-    from lattice.render._plot import plot
+    from lattice.render._analyses import analysis_figure
+    from lattice.render._plot import plot, save_figure
     from lattice.render._runs import has_picture
 
     with open_result(folder) as result:
         progress("Drawing", 0)
         plot(result, folder / "figure.png", overwrite=True)
+        for name in plan.analyses:
+            if figure := analysis_figure(unpacked(name, result), result):
+                save_figure(figure, folder / f"{name}.png", overwrite=True)
         progress("Drawing", 1)
         if plan.study is not None:
             write_summary(result, result.attrs["axes"].split(), folder / "summary.csv")

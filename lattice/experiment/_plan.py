@@ -2,8 +2,9 @@
 
 import copy
 import hashlib
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import tomli_w
@@ -19,9 +20,18 @@ from lattice.render._movie_options import MovieOptions
 from lattice.simulation import Simulation
 from lattice.sweeps._study import Study
 from lattice.sweeps._sweep import sweep_study
+from lattice.analysis._measures import BUILT_IN, BuiltIn, measured, resolved
+from lattice.engine._rehearsal import rehearse
+from lattice.sweeps._attractors import attractors_study
+from lattice.sweeps._resection import resection_study
+from lattice.sweeps._threshold import threshold_study
 
-_TABLES = ("model", "network", "patch", "stimulus", "reset", "schedule", "noise", "run", "record", "sweep", "movie")
-_KEYS = ("format_version", "description", *_TABLES)
+if TYPE_CHECKING:
+    import xarray as xr
+
+_TABLES = ("model", "network", "patch", "stimulus", "reset", "schedule", "noise", "run", "record", "sweep")
+_STUDIES: dict[str, Callable[..., Study]] = {"threshold": threshold_study, "attractors": attractors_study, "resection": resection_study}
+_KEYS = ("format_version", "description", *_TABLES, *_STUDIES, "analysis", "movie")
 _SIMULATION_KEYS, _COMPUTE_KEYS = ("dt", "method", "initial", "seed"), ("backend", "precision", "threads")
 
 
@@ -62,11 +72,12 @@ class Plan:
             if self.recording.every > self.steps:
                 raise InputError(f"is longer than the run, {self.duration:g} s. Times are in seconds", "record.every")
             fill(record, {"every": setup.dt, "variables": ["output"], "nodes": "all"})
+        self._read_analysis()
         self._read_movie()
 
     def text(self, compute: Compute) -> str:
         """An experiment file that gives the same result."""
-        document = {key: self.document[key] for key in _KEYS if self.document.get(key) not in (None, [], {}) or key == "sweep" and key in self.document}
+        document = {key: self.document[key] for key in _KEYS if self.document.get(key)}
         document["run"] = document["run"] | {"backend": compute.backend, "precision": compute.precision}
         document["run"].pop("threads", None)
         return tomli_w.dumps(_plain(document), multiline_strings=True)
@@ -79,18 +90,44 @@ class Plan:
                 digest.update(hashlib.file_digest(file, "sha256").digest())
         return digest.hexdigest()
 
+    def analysed(self, run: "xr.Dataset") -> "xr.Dataset":
+        with within("analysis"):
+            return measured(self.analyses, run)
+
     def _study(self, record: dict[str, Any]) -> Study | None:
-        if "sweep" not in self.document:
+        asked = [name for name in _STUDIES if name in self.document]
+        if len(asked) > 1:
+            raise InputError(f"an experiment can have [{asked[0]}] or [{asked[1]}], not both", asked[1])
+        if not asked and "sweep" not in self.document:
             return None
-        table, defaults = self.document["sweep"], defaults_of(sweep_study)
-        options = {key: table[key] for key in defaults if key in table}
-        axes = {key: value for key, value in table.items() if key not in defaults}
+        name = asked[0] if asked else "sweep"
+        make: Callable[..., Study] = _STUDIES.get(name, sweep_study)
+        table, sweep, defaults = table_of(self.document, name), self.document.get("sweep", {}), defaults_of(make)
+        own = {} if asked else defaults
+        axes = {key: value for key, value in sweep.items() if key not in own}
         with within("sweep"):
-            known = [*self.simulation.model._parameter_names(), "site", "strength", "seed", *defaults]
+            known = [*self.simulation.model._parameter_names(), "site", "strength", "seed", *own]
             check.known_keys([key for key in axes if "." not in key], known, "axis or option")
-        study = sweep_study(self.simulation._setup, self.duration, axes, record, **options)
+        with within(name):
+            check.known_keys(table if asked else (), defaults)
+            if name == "resection" and axes:
+                raise InputError("has its own axes, `at` and `sites`, and takes no [sweep]")
+        arguments = {"sweep": (axes, record), "resection": ()}.get(name, (axes,))
+        study = make(self.simulation._setup, self.duration, *arguments, **{k: table[k] for k in defaults if k in table})
         fill(table, defaults)
         return study
+
+    def _read_analysis(self) -> None:
+        table = table_of(self.document, "analysis")
+        with within("analysis"):
+            check.known_keys(table, BUILT_IN, "measure")
+            for name, options in table.items():
+                if not isinstance(options, dict):
+                    check.flag(options, name)
+            self.analyses = resolved(table)
+            if self.analyses and self.study is not None:
+                raise InputError("is for a single run; in a sweep, list the measures under `keep`")
+            rehearse(self.analyses, self.simulation._setup, self.recording, self.steps)
 
     def _read_movie(self) -> None:
         table = table_of(self.document, "movie")
@@ -103,6 +140,8 @@ class Plan:
             if recorded:
                 check.choice(table.setdefault("variable", "output" if "output" in recorded else recorded[0]), "variable", recorded)
             self.movie = built(MovieOptions, table, "format")
+            if self.movie.tips:
+                rehearse({"tips": BuiltIn("spiral_tips", {})}, self.simulation._setup, self.recording, self.steps)
         if self.study is not None or not (asked or len(self.simulation.network) > 1):
             table.clear()
 

@@ -71,7 +71,14 @@ def run_to_file(plan: Plan, compute: Compute, work: Path, path: Path, progress: 
         _write_checkpoint(checkpoint, simulation._present(compute), spool.frames)
         wanted = max(_PIECE_SECONDS, 20 * (time.monotonic() - began - working))
         length = math.ceil(steps * min(4, wanted / max(working, 1e-3)))
-    spool.finish(piece.assign_attrs(experiment=plan.text(compute)), path)
+    with whole_file(path) as draft:
+        spool.finish(piece.assign_attrs(experiment=plan.text(compute)), draft)
+        if plan.analyses:
+            with open_result(draft) as run:
+                found = plan.analysed(run).reindex_like(run).load()
+                found = found.drop_vars(found.coords.keys() & run.coords.keys())
+            with draft.open("r+b") as file:
+                found.drop_encoding().to_netcdf(file, "a", engine="h5netcdf")  # type: ignore[call-overload]
     spool.discard()
 
 

@@ -23,6 +23,7 @@ T = TypeVar("T")
 _SHEETS: dict[str, Callable[..., Network]] = {
     build.__name__: build for build in (_sheets.chain, _sheets.square, _sheets.hexagonal, _sheets.hexagon)
 }
+_CUTS = ("remove", "silence")
 _DEFINITION = ("equations", "defaults", "input", "dt", "units", "ranges")
 
 
@@ -63,8 +64,11 @@ class Reader:
         with within("network"):
             kind = _kind(table, _SHEETS, {*_sheets.DEFAULT_OPTIONS, "nodes", "rows", "columns", "rings"})
             sizes = [name for name in inspect.signature(_SHEETS[kind]).parameters if name != "options"]
-            check.known_keys(table, ["kind", *sizes, *_sheets.DEFAULT_OPTIONS])
-            network = built(_SHEETS[kind], table, "kind")
+            check.known_keys(table, ["kind", *sizes, *_sheets.DEFAULT_OPTIONS, *_CUTS])
+            network = built(_SHEETS[kind], table, "kind", *_CUTS)
+            for how in (how for how in _CUTS if how in table):
+                with within(how):
+                    network = getattr(network, how)(table[how])
         fill(table, _sheets.DEFAULT_OPTIONS)
         if "long_range" in table:
             fill(table["long_range"], defaults_of(LongRange))

@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from lattice._errors import RunError
-from lattice.io._files import whole_file
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -40,7 +39,7 @@ class Spool:
         """Write the whole recording, with the rest of `last`, the final piece."""
         import h5netcdf
 
-        with whole_file(path) as draft, draft.open("w+b") as file:
+        with path.open("w+b") as file:
             last.drop_dims("time").to_netcdf(file, engine="h5netcdf")  # type: ignore[call-overload]
             with h5netcdf.File(file, "a") as result:
                 result.dimensions["time"] = self.frames

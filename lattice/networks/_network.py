@@ -1,7 +1,7 @@
 """Nodes with positions, joined by weighted links."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import product
 from numbers import Integral
@@ -41,6 +41,7 @@ class Network:
     _periods: np.ndarray = field(default_factory=lambda: np.zeros((0, 2)))
     _heights: np.ndarray | None = None  # z, which counts for lengths only
     _given_lengths: sparse.csr_array | None = None
+    _cuts: tuple[tuple[str, Region], ...] = ()
     _cutoff_follows_sigma: bool = False
     _neighbour_weight: float = 1.0
     _laplacian_scale: float = 1.0  # times sum_j w_ij (x_j - x_i) gives the Laplacian
@@ -114,6 +115,20 @@ class Network:
         mask = np.zeros(len(self), bool)
         mask[[self._node(item) for item in check.items(where, "")]] = True
         return self._masked(mask)
+
+    def remove(self, where: Where) -> "Network":
+        """A copy without any link to or from a region. Its nodes keep their numbers, and run on by themselves."""
+        return self._cut("remove", self.region(where))
+
+    def silence(self, where: Where) -> "Network":
+        """A copy in which a region still receives, but sends nothing."""
+        return self._cut("silence", self.region(where))
+
+    def _cut(self, how: str, region: Region) -> "Network":
+        weights, cut = self.weights.copy(), region.mask
+        weights.data[cut[weights.indices] | (np.repeat(cut, np.diff(weights.indptr)) & (how == "remove"))] = 0
+        weights.eliminate_zeros()
+        return replace(self, weights=weights, _cuts=(*self._cuts, (how, region)))
 
     def _shaped(self, shape: Mapping[str, Any]) -> Region:
         check.known_keys(shape, ("near", "disk", "radius", "box"))

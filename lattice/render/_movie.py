@@ -74,9 +74,10 @@ class _Stage:
     def __init__(self, run: xr.Dataset, array: xr.DataArray, settings: MovieOptions) -> None:
         self.run, self.array, self.time = run, array, run.time.values
         self.numbers = _frame_numbers(self.time, settings)
-        low, high = settings.limits or style.colour_limits(array, np.unique(self.numbers))
-        self.scale, self.colours = Normalize(low, high), colormaps[settings.colours or style.ACTIVITY]
-        self.table = self.colours(np.linspace(0, 1, _LEVELS), bytes=True)[:, :3].copy()
+        self.limits = tuple(settings.limits or style.colour_limits(array, np.unique(self.numbers)))
+        self.colours = colormaps[settings.colours or style.ACTIVITY]
+        self.table = self.colours(np.linspace(0, 1, _LEVELS), bytes=True)
+        self.pulses = [run[key].values if key in run else np.zeros(0) for key in ("pulse_stimulus", "pulse_start", "pulse_end")]
         zoom = max(1, min(_SMALLEST_SIDE / min(settings.size), 4000 / max(settings.size)))
         width, height = (max(round(side * zoom), _SMALLEST_SIDE) for side in settings.size)
         self.size, self.tiles = (width, height), Tiles(run)
@@ -84,20 +85,23 @@ class _Stage:
         if settings.tips:
             from lattice.analysis._spirals import spiral_tips
 
-            self.tips = spiral_tips(run, times=self.time[np.unique(self.numbers)])
+            tips = spiral_tips(run, times=self.time[np.unique(self.numbers)])
+            self.tips = np.array([tips[name].values for name in ("time", "x", "y", "chirality")])
         self._draw_scenery()
         self._find_pixels(settings.smooth)
 
     def frames(self, progress: Callable[[float], None] | None) -> Iterator[np.ndarray]:
-        for done, number in enumerate(self.numbers):
-            yield self._frame(self.array.variable[number].values, float(self.time[number]))
+        block = int(np.clip(style.BLOCK_VALUES // self.array.sizes["node"], 1, 25))
+        for first in range(0, len(self.numbers), block):
+            numbers = self.numbers[first : first + block]
+            yield from map(self._frame, self.array.variable[numbers].values, self.time[numbers])
             if progress:
-                progress((done + 1) / len(self.numbers))
+                progress((first + len(numbers)) / len(self.numbers))
 
     def palette(self) -> np.ndarray:
         accent = np.array(to_rgb(style.STIMULUS)) * 255
         greys, tints = np.linspace(0, [255] * 3, 24), np.linspace(accent, 255, 8, endpoint=False)
-        return np.concatenate([self.table, greys, tints]).round().astype(np.uint8)
+        return np.concatenate([self.table[:, :3], greys, tints]).round().astype(np.uint8)
 
     def _draw_scenery(self) -> None:
         width, height = self.size
@@ -107,12 +111,12 @@ class _Stage:
         self.sheet, self.trace = figure.subplots(2, 1, height_ratios=[5, 1])
         self.tiles.frame(self.sheet)
         self.sheet.set_title(" ", fontsize=13)
-        figure.colorbar(ScalarMappable(self.scale, self.colours), ax=self.sheet, label=style.label(self.array), shrink=0.8)
+        figure.colorbar(ScalarMappable(Normalize(*self.limits), self.colours), ax=self.sheet, label=style.label(self.array), shrink=0.8, panchor=False)
         mean = self.run.mean_output if "mean_output" in self.run else self.array.mean("node", keep_attrs=True)
         style.draw_series(self.trace, self.run, mean)
         self.trace.set_ylabel(style.label(mean.rename("mean")))
         self.canvas.draw()
-        self.background = np.array(self.canvas.buffer_rgba())[..., :3].copy()
+        self.background = np.array(self.canvas.buffer_rgba())
         self.font = ImageFont.truetype(font_manager.findfont("DejaVu Sans"), dpi * 13 / 72)
 
         before = set(self.sheet.collections)
@@ -145,27 +149,33 @@ class _Stage:
 
     def _frame(self, values: np.ndarray, time: float) -> np.ndarray:
         frame = self.background.copy()
-        levels = np.nan_to_num(self.scale(values).data * (_LEVELS - 1) + 0.5).clip(0, _LEVELS - 1).astype(np.float32)
-        levels = levels[self.nodes] if self.blending is None else self.blending @ levels
-        # Three bytes at a time, which is several times faster than indexing rows.
-        frame.view("V3").ravel()[self.pixels] = self.table.view("V3").ravel()[levels.astype(np.intp)]
-        flat = frame.reshape(-1, 3)
-        for covered, colour in (self.patches, *(marks[self._is_on(k, time)] for k, marks in enumerate(self.stimuli))):
-            flat[covered] = flat[covered] + (colour[:, :3] - flat[covered]) * colour[:, 3:] / 255
+        low, high = self.limits
+        levels = np.nan_to_num((values - low) / (high - low) * (_LEVELS - 1) + 0.5).clip(0, _LEVELS - 0.5).astype(np.float32)
+        table = self.table.view(np.uint32).ravel()  # a whole pixel at a time
+        if self.blending is None:
+            colours = table.take(levels.astype(np.intp)).take(self.nodes)
+        else:
+            colours = table.take((self.blending @ levels).astype(np.intp))
+        frame.view(np.uint32).ravel()[self.pixels] = colours
 
+        stimulus, start, end = self.pulses
+        on = set(stimulus[(start <= time) & (time < end)])
+        flat = frame.reshape(-1, 4)[:, :3]
+        for covered, colour in (self.patches, *(marks[k in on] for k, marks in enumerate(self.stimuli))):
+            flat[covered] = flat[covered] + (colour[:, :3] - flat[covered]) * colour[:, 3:] / 255
+        return self._lettered(frame, time)
+
+    def _lettered(self, frame: np.ndarray, time: float) -> np.ndarray:
+        """Add the time, as a number and as a line on the trace, and the spirals' tips."""
         image, height = Image.fromarray(frame), self.size[1]
         pen, thick = ImageDraw.Draw(image), max(1, round(self.font.size / 10))
         now = self.trace.transData.transform((time, 0))[0]
         pen.line([(now, height - self.trace.bbox.y0), (now, height - self.trace.bbox.y1)], "#777777", thick)
-        pen.text((self.sheet.bbox.x0, height - self.sheet.bbox.y1 - 2 * thick), f"t = {time:.3f} s", style.INK, self.font, "ls")
+        corner = self.sheet.bbox.x0, height - self.sheet.bbox.y1 - 2 * thick
+        pen.text(corner, f"t = {time:.3f} s", style.INK, self.font, "ls")
         if self.tips is not None:
-            now_tips = self.tips.isel(tip=self.tips.tip_time.values == time)
-            places = self.sheet.transData.transform(np.column_stack([now_tips.tip_x, now_tips.tip_y]))
-            for (x, y), chirality in zip(places, now_tips.tip_chirality.values, strict=True):
+            _, xs, ys, chiralities = self.tips[:, self.tips[0] == time]
+            for (x, y), chirality in zip(self.sheet.transData.transform(np.c_[xs, ys]), chiralities, strict=True):
                 box = [x - 3 * thick, height - y - 3 * thick, x + 3 * thick, height - y + 3 * thick]
                 pen.ellipse(box, *(("white", "black") if chirality > 0 else ("black", "white")), thick)
         return np.asarray(image)
-
-    def _is_on(self, stimulus: int, time: float) -> bool:
-        own, start, end = (self.run[f"pulse_{name}"].values for name in ("stimulus", "start", "end"))
-        return bool(((own == stimulus) & (start <= time) & (time < end)).any())

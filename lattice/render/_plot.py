@@ -9,24 +9,28 @@ from matplotlib.figure import Figure
 from lattice import _checks as check
 from lattice._errors import InputError
 from lattice.io._files import whole_file
+from lattice.render._analyses import analysis_figure
 from lattice.render._runs import run_figure
 from lattice.render._sweeps import sweep_figure
 
 
 def plot(
-    result: xr.Dataset,
+    result: xr.Dataset | xr.DataArray,
     path: str | os.PathLike[str] | None = None,
     *,
     variables: Sequence[str] | None = None,
     overwrite: bool = False,
 ) -> Figure:
-    """Draw a run or a sweep, and save it if a `path` is given (.png, .pdf or .svg).
+    """Draw a run, a sweep or an analysis, and save it if a `path` is given (.png, .pdf or .svg).
 
     `variables` chooses what to draw of a sweep; by default it is everything that has one value for each cell.
     """
-    if not isinstance(result, xr.Dataset):
-        raise InputError(f"must be the Dataset of a run, a sweep or an analysis, not {type(result).__name__}", "result")
-    if "axes" in result.attrs:
+    if not isinstance(result, xr.Dataset | xr.DataArray):
+        raise InputError(f"must be the result of a run, a sweep or an analysis, not {type(result).__name__}", "result")
+    figure: Figure | None
+    if isinstance(result, xr.DataArray):
+        figure = analysis_figure(result)
+    elif "axes" in result.attrs:
         axes = [name for name in result.attrs["axes"].split() if name in result.dims]
         allowed = [str(name) for name, array in result.data_vars.items() if set(array.dims) == set(axes)]
         chosen = None if variables is None else [check.choice(v, "variables", allowed) for v in check.items(variables, "variables")]
@@ -34,6 +38,8 @@ def plot(
     elif "mean_output" in result and result.sizes["time"]:
         figure = run_figure(result)
     else:
+        figure = analysis_figure(result)
+    if figure is None:
         raise InputError("has nothing that can be drawn", "result")
     if path is not None:
         save_figure(figure, path, overwrite)

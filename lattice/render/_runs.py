@@ -41,7 +41,7 @@ def _series(run: xr.Dataset, series: xr.DataArray) -> Figure:
         axes["spectrogram"].sharex(axes["whole"])
     else:
         axes["spectrogram"].set_axis_off()
-    # A close view, from the last of the largest swings on.
+    # A close view, from amid the largest swings.
     moments, values = style.envelope(series)
     swing = abs(values - np.median(values))
     width = min(2.0, (time[-1] - time[0]) / 4)
@@ -57,7 +57,7 @@ def draw_spectrogram(axes: "style.Axes", power: xr.DataArray) -> None:
     time = power.window.values
     mesh = axes.pcolormesh(time, power.frequency, decibels, vmin=decibels.max() - 70, cmap=style.ACTIVITY, rasterized=True)
     axes.set(xlabel="time (s)", ylabel="frequency (Hz)")
-    axes.figure.colorbar(mesh, ax=axes, label=f"power (dB re 1 {power.attrs['units']})", pad=0.01)
+    axes.figure.colorbar(mesh, ax=axes, label="power (dB)", pad=0.01)
 
 
 def _space_time(run: xr.Dataset, array: xr.DataArray) -> Figure:
@@ -91,13 +91,13 @@ def _snapshots(run: xr.Dataset, array: xr.DataArray) -> Figure:
     low, high = style.colour_limits(array, frames)
 
     height = 1.7 * min(tiles.aspect, 1.8)
-    figure = style.new_figure(11, height + 2.3)
+    figure = style.new_figure(11, height + 2.7)
     grid = figure.add_gridspec(2, _SNAPSHOTS, height_ratios=[height, 1.3])
     panels = [figure.add_subplot(grid[0, column]) for column in range(_SNAPSHOTS)]
     trace = figure.add_subplot(grid[1, :])
     style.draw_series(trace, run, run.mean_output)
     for axes, frame in zip(panels, frames, strict=True):
-        image = tiles.paint(axes, array.variable[frame].values, cmap=style.ACTIVITY, vmin=low, vmax=high)
+        image = tiles.paint(axes, array.variable[frame].values, 400, cmap=style.ACTIVITY, vmin=low, vmax=high)
         tiles.outline_patches(axes, "white")
         for mask in run.stimulated.values.astype(bool) if "stimulated" in run else ():
             tiles.outline(axes, mask, style.STIMULUS, 1.0)

@@ -17,9 +17,13 @@ OUTCOME_COLOURS = {
     "complex": "#0072b2",
     "sustained": "#000000",
     "diverged": "#d55e00",
+    "low rest": "#56b4e9",
+    "high rest": "#e69f00",
+    "oscillation": "#555555",
+    "multistable": "#009e73",
 }
 _MOST_POINTS = 4000
-_BLOCK_VALUES = 1_000_000
+BLOCK_VALUES = 1_000_000
 
 
 def new_figure(width: float, height: float) -> Figure:
@@ -48,7 +52,7 @@ def envelope(series: xr.DataArray) -> tuple[np.ndarray, np.ndarray]:
     if size <= 2 * _MOST_POINTS:
         return series.time.values, series.values
     width = -(-size // _MOST_POINTS)
-    block, pairs = width * max(1, _BLOCK_VALUES // width), []
+    block, pairs = width * max(1, BLOCK_VALUES // width), []
     for first in range(0, size, block):
         values = series.variable[first : first + block].values
         starts = np.arange(0, len(values), width)
@@ -76,7 +80,7 @@ def mark_pulses(axes: Axes, run: xr.Dataset) -> None:
 def colour_limits(array: xr.DataArray, frames: np.ndarray) -> tuple[float, float]:
     """The range over some frames, but wide enough that rounding errors at rest do not fill it."""
     low, high = np.inf, -np.inf
-    block = max(1, _BLOCK_VALUES // array.sizes["node"])
+    block = max(1, BLOCK_VALUES // array.sizes["node"])
     for first in range(0, len(frames), block):
         values = array.variable[frames[first : first + block]].values
         low, high = np.fmin(low, np.fmin.reduce(values, None)), np.fmax(high, np.fmax.reduce(values, None))

@@ -9,11 +9,11 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import PolyCollection
-from matplotlib.colors import Normalize, to_rgba_array
+from matplotlib.colors import LogNorm, Normalize, to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator
 
 from lattice.render import _style as style
 from lattice.render._tiles import Tiles
@@ -22,7 +22,7 @@ _MOST_ROWS, _MOST_COLUMNS = 8, 3
 _PLACES = ("site", "resection")
 _HATCH = {"facecolor": "none", "edgecolor": "#e6007e", "hatch": "//////", "linewidth": 0}
 _WORD_COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442", "#555555"]
-_NOT_DRAWN = ("status", "sensitive", "length_spread", "median_length")
+_NOT_DRAWN = ("status", "sensitive", "length_spread", "median_length", "prolonged_before")
 
 
 def sweep_figure(result: xr.Dataset, variables: list[str] | None = None) -> Figure:
@@ -101,9 +101,13 @@ class _Panel:
             groups = {word: (self.values.astype(str) == word, colour) for word, colour in known.items()}
         else:
             finite = self.whole[np.isfinite(self.whole)]
-            scale = ScalarMappable(Normalize(*((finite.min(), finite.max()) if finite.size else (0, 1))), _NUMBERS)
-            self.axes.figure.colorbar(scale, ax=self.axes, label=style.label(self.array), shrink=0.9)
-            colours[...] = scale.cmap(scale.norm(np.where(np.isfinite(self.values), self.values, 0)))
+            low, high = (finite.min(), finite.max()) if finite.size else (0, 1)
+            wide = 0 < 8 * low < high  # a few long responses would otherwise flatten all the others
+            scale = ScalarMappable((LogNorm if wide else Normalize)(low, high), _NUMBERS)
+            ticks = {"ticks": LogLocator(subs=(1, 2, 5) if high < 1000 * low else (1,)), "format": "%g"} if wide else {}
+            bar = self.axes.figure.colorbar(scale, ax=self.axes, label=style.label(self.array), shrink=0.9, **ticks)
+            bar.minorticks_off()
+            colours[...] = scale.cmap(scale.norm(np.where(np.isfinite(self.values), self.values, low)))
             groups = {word: (cells, _gap_colour(word)) for word, cells in self._gaps().items()}
         for word, (cells, colour) in groups.items():
             colours[cells] = to_rgba_array(colour)[0]

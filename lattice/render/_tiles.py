@@ -54,10 +54,10 @@ class Tiles:
         if self.kind == "graph" and not self.result.attrs.get("placed", 1):
             axes.set_axis_off()
 
-    def paint(self, axes: Axes, values: np.ndarray, **style: Any) -> AxesImage:
+    def paint(self, axes: Axes, values: np.ndarray, pixels_across: int = 800, **style: Any) -> AxesImage:
         """Colour each tile by values[node], or by values[node, rgba]."""
         if self._raster is None:
-            width = max(1, round(900 / math.sqrt(self.aspect) if self.aspect > 0.1 else 2500))
+            width = max(1, round(pixels_across / math.sqrt(max(self.aspect, 0.1))))
             x = np.linspace(*self.extent[:2], 2 * width + 1)[1::2]
             y = np.linspace(*self.extent[2:], 2 * max(1, round(width * self.aspect)) + 1)[1::2]
             self._raster = self.nodes_at(np.stack(np.meshgrid(x, y), -1).reshape(-1, 2)).reshape(len(y), len(x))
@@ -87,6 +87,8 @@ class Tiles:
                 levels, counts = np.unique(array.values, return_counts=True)
                 if len(levels) <= _MOST_LEVELS:
                     inside |= array.values != levels[counts.argmax()]
+        if "resected" in self.result:
+            self.hatch(axes, self.result.resected.values.astype(bool), facecolor="#808080", alpha=0.85, linewidth=0)
         if inside.any():
             self.outline(axes, inside, colour)
         return bool(inside.any())

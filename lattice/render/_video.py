@@ -13,15 +13,15 @@ from PIL import Image
 from lattice._errors import RunError
 
 # Baseline features only, with the index first, so that browsers and slide programs play it.
-_MP4 = "-c:v libx264 -preset veryfast -crf 20 -pix_fmt yuv420p -colorspace bt709 -movflags +faststart"
+_MP4 = "-c:v libx264 -preset superfast -crf 20 -pix_fmt yuv420p -colorspace bt709 -movflags +faststart"
 
 
 def write_video(
     path: Path, frames: Iterable[np.ndarray], drawn: tuple[int, int], size: tuple[int, int], fps: float, palette: np.ndarray
 ) -> None:
-    """Frames are RGB arrays of the size `drawn`. `palette` has the 256 colours that a GIF may use."""
+    """Frames are RGBA arrays of the size `drawn`. `palette` has the 256 colours that a GIF may use."""
     with tempfile.TemporaryDirectory() as scratch, tempfile.TemporaryFile() as log:
-        command = [imageio_ffmpeg.get_ffmpeg_exe(), "-y", "-loglevel", "error", "-f", "rawvideo", "-pix_fmt", "rgb24"]
+        command = [imageio_ffmpeg.get_ffmpeg_exe(), "-y", "-loglevel", "error", "-f", "rawvideo", "-pix_fmt", "rgb0"]
         command += ["-s", f"{drawn[0]}x{drawn[1]}", "-r", str(fps), "-i", "-"]
         scale = f"scale={size[0]}:{size[1]}:flags=area"
         if path.suffix.lower() == ".gif":

@@ -97,6 +97,8 @@ def varied_network(network: Network, changes: Mapping[tuple[str, ...], Any]) -> 
     changed = network._build(**settings)
     if len(changed) != len(network):
         raise InputError("a sweep cannot change the number of nodes; run each size by itself")
+    for how, region in network._cuts:
+        changed = changed._cut(how, region)
     return changed
 
 

@@ -22,6 +22,7 @@ class Ending:
     status: np.ndarray  # "finished", "no-rest" or "diverged"
     lengths: np.ndarray
     outcomes: np.ndarray
+    spiked: np.ndarray  # the share of nodes
     spiked_twice: np.ndarray
     ran: np.ndarray
     frames: Frames | None
@@ -59,16 +60,16 @@ class Cells:
         resolved = is_stable(fastest_rates(self.setups), first.dt, first.method)
         status = np.select([~resolved, ~can_start], ["diverged", "no-rest"], "finished")
         ran, frames = np.flatnonzero(status == "finished"), None
-        lengths, outcomes, twice = np.full(count, np.nan), status.astype("U9"), np.zeros(count)
+        lengths, outcomes, spiked = np.full(count, np.nan), status.astype("U9"), np.zeros((2, count))
         if ran.size:
             cells, steps = self.pick(ran), steps_of(duration, first)
             watch = stop_at_rest and first.onset is not None and not recording.every
             batch = Batch(cells.setups, compute, Snapshot(np.array(cells.states)), recording, cells.rests, watch)
             frames = batch.advance(steps, progress)
-            shares = batch.surveys[:, 2:].T / len(first.network)
-            lengths[ran], outcomes[ran] = batch.tracker.judge(steps, first.dt, *shares)
-            twice[ran], status[ran[batch.diverged_after >= 0]] = shares[1], "diverged"
+            spiked[:, ran] = batch.surveys[:, 2:].T / len(first.network)
+            lengths[ran], outcomes[ran] = batch.tracker.judge(steps, first.dt, *spiked[:, ran])
+            status[ran[batch.diverged_after >= 0]] = "diverged"
         outcomes[~has_rest], outcomes[status == "diverged"] = "no-rest", "diverged"
         outcomes[status == "no-rest"] = "no-rest"
         lengths[np.isin(outcomes, ("no-rest", "diverged"))] = np.nan
-        return Ending(status, lengths, outcomes, twice, ran, frames)
+        return Ending(status, lengths, outcomes, spiked[0], spiked[1], ran, frames)

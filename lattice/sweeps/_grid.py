@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -21,19 +21,24 @@ from lattice.sweeps import _axes
 if TYPE_CHECKING:
     import xarray as xr
 
+_CUT = ("network", "resection")
+
 
 class Grid:
-    """Cells are numbered in C order of the axes, and built when asked for."""
+    """Cells are numbered in C order of the axes, and built when asked for.
 
-    def __init__(self, base: Setup, duration: float, axes: Mapping[str, Any]) -> None:
-        self.base, self.duration = base, duration
+    With `cut`, there is an axis `resection`, each of whose values it turns into a network.
+    """
+
+    def __init__(self, base: Setup, duration: float, axes: Mapping[str, Any], cut: Callable[[Any], Network] | None = None) -> None:
+        self.base, self.duration, self._cut = base, duration, cut
         self.paths: dict[str, tuple[str, ...]] = {}
         self.values: dict[str, list[Any]] = {}
         self._network: tuple[dict[tuple[str, ...], Any], Network] = ({}, base.network)
         steps_of(duration, base)
         for name, given in axes.items():
             with within(f"sweep.{name}"):
-                path = _axes.path_of(name, base)
+                path = _CUT if cut and name == "resection" else _axes.path_of(name, base)
                 if path in self.paths.values():
                     raise InputError("another axis already varies this")
                 self.paths[name], self.values[name] = path, _axes.values_of(name, given, base)
@@ -62,16 +67,16 @@ class Grid:
             values = array.transpose("cell", ...).values
             dimensions = (*self.values, *(dimension for dimension in array.dims if dimension != "cell"))
             variables[name] = (dimensions, values.reshape(self.shape + values.shape[1:]), array.attrs)
-        if self.values.keys() & {"site", "resection"} and "node" not in coordinates:
-            maps, places = layout(self.base, np.arange(len(self.base.network)))
+        on_nodes = [axis for axis in ("site", "resection") if axis in self.values]
+        maps, places = layout(self.base, np.arange(len(self.base.network))) if on_nodes else ({}, {})
+        if "node" not in coordinates:
             variables |= {name: values for name, values in maps.items() if name != "stimulated"}
             coordinates |= places
         for name, values in self.values.items():
             coordinates[name] = (name, values, {"units": _axes.unit_of(self.paths[name], self.base)})
-        if "site" in self.values:
-            for name in coordinates.keys() & {"x", "y", "label"}:
-                _, values, units = layout(self.base, np.arange(len(self.base.network)))[1][name]
-                coordinates[f"site_{name}"] = ("site", values[self.values["site"]], units)
+        for axis in on_nodes:
+            for name in sorted(places.keys() - {"node"}):
+                coordinates[f"{axis}_{name}"] = (axis, places[name][1][self.values[axis]], places[name][2])
         about = {"duration": self.duration, "axes": " ".join(self.values)}
         return xr.Dataset(variables, coordinates, attributes(self.base, compute) | about)
 
@@ -80,7 +85,8 @@ class Grid:
         for_network = {path: value for path, value in changes.items() if path[0] == "network"}
         known = self._network
         if for_network != known[0]:
-            known = self._network = for_network, _axes.varied_network(self.base.network, for_network)
+            network = self._cut(changes[_CUT]) if self._cut else _axes.varied_network(self.base.network, for_network)
+            known = self._network = for_network, network
         # By value, not by position: a cell keeps its noise when the axes are reordered or extended.
         own = sorted((path, v if isinstance(v, str) else float(v)) for path, v in changes.items() if path[0] != "run")
         return _axes.varied(self.base, changes, network=known[1], identity=repr(own) if own else "")

@@ -2,13 +2,13 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lattice._errors import RunError
-from lattice.analysis._measures import Measure, as_dataset
+from lattice._errors import RunError, within
+from lattice.analysis._measures import Measure, measured
 from lattice.analysis._response import response_variables
 from lattice.backends._choice import Compute
 from lattice.engine._batch import Progress, Recording
@@ -28,14 +28,14 @@ SENSITIVE = 0.01  # s; lengths that differ by more than this are not the same
 @dataclass(frozen=True)
 class Responses:
     duration: float
-    stop_at_rest: bool
-    keep: Mapping[str, Measure]
-    record: Mapping[str, Any]
-    repeats: int
-    halved: frozenset[int]  # the cells that are run again with half the step
+    stop_at_rest: bool = True
+    keep: Mapping[str, Measure] = field(default_factory=dict)
+    record: Mapping[str, Any] = field(default_factory=dict)
+    repeats: int = 0
+    halved: frozenset[int] = frozenset()  # the cells that are run again with half the step
 
     def recorded_bytes(self, setup: Setup, compute: Compute) -> int:
-        return self._recording(setup).size(steps_of(self.duration, setup), compute.dtype)
+        return self.recording(setup).size(steps_of(self.duration, setup), compute.dtype)
 
     def answer(self, setups: Sequence[Setup], cells: np.ndarray, compute: Compute, progress: Progress) -> "xr.Dataset":
         import xarray as xr
@@ -55,13 +55,13 @@ class Responses:
             answer = answer.assign(joined([again, others]).drop_vars("cell"))
         return answer
 
-    def _recording(self, setup: Setup, finer: int = 1) -> Recording:
+    def recording(self, setup: Setup, finer: int = 1) -> Recording:
         if not self.keep:
             return Recording()
         return recording_of(setup, **{**self.record, "every": self.record["every"] or setup.dt * finer})
 
     def _run(self, cells: Cells, compute: Compute, progress: Progress | None, finer: int = 1) -> Ending:
-        return cells.run(self.duration, compute, self._recording(cells.setups[0], finer), self.stop_at_rest, progress)
+        return cells.run(self.duration, compute, self.recording(cells.setups[0], finer), self.stop_at_rest, progress)
 
     def _kept(self, cells: Cells, ending: Ending, compute: Compute) -> "xr.Dataset":
         import xarray as xr
@@ -78,8 +78,8 @@ class Responses:
             if ending.status[cell] == "finished":
                 response = response_variables((), ending.lengths[cell], ending.outcomes[cell]) if pulsed else {}
                 run = run_dataset(cells.setups[cell], compute, ending.frames, position, **response)
-                measured = [_measured(name, measure, run) for name, measure in self.keep.items()]
-                parts.append(xr.merge(measured, compat="override", join="outer").expand_dims(cell=[cell]))
+                with within("sweep.keep"):
+                    parts.append(measured(self.keep, run).expand_dims(cell=[cell]))
         kept = joined([part for part in parts if part.cell.size])
         if clash := kept.data_vars.keys() & answer.data_vars.keys():
             raise RunError(f"a kept measure returns {', '.join(map(str, clash))}, which the sweep gives already")
@@ -117,8 +117,3 @@ def _spread(lengths: np.ndarray, dt: float) -> dict[str, Any]:
         "length_spread": ("cell", spread, {"units": "s"}),
         "sensitive": ("cell", spread > max(SENSITIVE, 1.5 * dt), {"units": "1"}),
     }
-
-
-def _measured(name: str, measure: Measure, run: "xr.Dataset") -> "xr.Dataset":
-    # A copy, since a slice of the recording would keep the whole batch's recording alive.
-    return as_dataset(name, measure(run)).copy(deep=True)

@@ -1,14 +1,17 @@
 """Works through a grid batch by batch, whatever the question that is asked of each cell."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
+from lattice import _checks as check
+from lattice._errors import InputError
 from lattice.backends._choice import Compute
 from lattice.engine._batch import Progress, batch_key, cells_per_batch
 from lattice.engine._setup import Setup
+from lattice.simulation import Simulation
 from lattice.sweeps._grid import Grid
 
 if TYPE_CHECKING:
@@ -37,6 +40,7 @@ class Store(Protocol):
 class Study:
     grid: Grid
     question: Question
+    summarise: Callable[["xr.Dataset"], "xr.Dataset"] | None = None
 
     def run(self, compute: Compute, progress: Progress | None = None, store: Store | None = None) -> "xr.Dataset":
         answers = store.finished() if store else []
@@ -55,7 +59,8 @@ class Study:
                 store.add(answers[-1])
             done[cells] = True
             report(1)
-        return self.grid.assemble(joined(answers), compute)
+        result = self.grid.assemble(joined(answers), compute)
+        return self.summarise(result) if self.summarise else result
 
     def answer(self, cells: np.ndarray, compute: Compute, progress: Progress = lambda share: None) -> "xr.Dataset":
         setups = {cell: self.grid.setup(cell) for cell in cells}
@@ -79,6 +84,12 @@ class Study:
         size = cells_per_batch(setup, compute, self.question.recorded_bytes(setup, compute))
         effort = max(len(setup.network), 16) * self.grid.duration / setup.dt
         return size if compute.chosen == "cupy" else min(size, max(compute.cores, int(_MOST_EFFORT / effort)))
+
+
+def base_of(simulation: Simulation) -> Setup:
+    if not isinstance(simulation, Simulation):
+        raise InputError(f"must be a Simulation, not {check.shown(simulation)}", "simulation")
+    return simulation._setup
 
 
 def joined(parts: Sequence["xr.Dataset"]) -> "xr.Dataset":

@@ -8,14 +8,16 @@ import numpy as np
 from lattice import _checks as check
 from lattice import _limits as limits
 from lattice._errors import InputError, within
-from lattice.analysis._measures import Measure, resolved
+from lattice.analysis._measures import need_nodes, resolved
 from lattice.backends._choice import Compute
 from lattice.engine._batch import Progress
+from lattice.engine._rehearsal import rehearse
+from lattice.engine._request import steps_of
 from lattice.engine._setup import Setup
 from lattice.simulation import Simulation
 from lattice.sweeps._grid import Grid
 from lattice.sweeps._responses import Responses
-from lattice.sweeps._study import Study
+from lattice.sweeps._study import Study, base_of
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -26,7 +28,7 @@ def sweep(
     duration: float,
     *,
     stop_at_rest: bool = True,
-    keep: Sequence[str] | Mapping[str, str | Measure] = (),
+    keep: Sequence[str] | Mapping[str, Any] = (),
     record: Mapping[str, Any] | None = None,
     repeats: int = 0,
     convergence: int = 0,
@@ -41,7 +43,8 @@ def sweep(
     axes: a model parameter; `site` and `strength`, of the first pulse; `seed`; or a path such as `**{"patch.0.B": ...}`.
         Each is a list of values or `{"from": ..., "to": ..., "count": ...}`. `site` may be "each" or a region.
     stop_at_rest: end a cell once it is safely back at rest. This changes no result.
-    keep: further measures of each cell: names of built-in ones, or a mapping from names to functions of a run's Dataset.
+    keep: further measures of each cell: names of built-in ones, or a mapping from names to their options or to
+        functions of a run's Dataset. Without a pulse, the default is "rhythm".
     record: what those functions get to see: `every`, `variables` and `nodes`, as for `Simulation.run`.
     repeats: run each cell this many times more from a minutely different state, to find chaotic responses.
     convergence: run this many cells, spread over the sweep, again with half the step.
@@ -51,12 +54,6 @@ def sweep(
     return study.run(Compute(backend, precision, threads), progress)
 
 
-def base_of(simulation: Simulation) -> Setup:
-    if not isinstance(simulation, Simulation):
-        raise InputError(f"must be a Simulation, not {check.shown(simulation)}", "simulation")
-    return simulation._setup
-
-
 def sweep_study(
     base: Setup,
     duration: float,
@@ -64,7 +61,7 @@ def sweep_study(
     record: Mapping[str, Any],
     *,
     stop_at_rest: bool = True,
-    keep: Sequence[str] | Mapping[str, str | Measure] = (),
+    keep: Sequence[str] | Mapping[str, Any] = (),
     repeats: int = 0,
     convergence: int = 0,
 ) -> Study:
@@ -77,15 +74,18 @@ def sweep_study(
         sample = min(check.integer(convergence, "convergence"), grid.size)
         if sample and base.placed["noise"]:
             raise InputError("half the step draws other noise, so the runs cannot be compared", "convergence")
-        measures, needs_nodes = resolved(["rhythm"] if base.onset is None and keep in ((), [], {}) else keep)
+        with within("keep"):
+            measures = resolved(keep) or resolved(["rhythm"] if base.onset is None else [])
         question = Responses(
             duration=duration,
             stop_at_rest=check.flag(stop_at_rest, "stop_at_rest"),
             keep=measures,
-            record={"every": None, "variables": ["output"] * needs_nodes, "nodes": "all", **record},
+            record={"every": None, "variables": ["output"] * need_nodes(measures), "nodes": "all", **record},
             repeats=repeats,
             halved=frozenset(np.random.default_rng(0).choice(grid.size, sample, replace=False).tolist()),
         )
     size = question.recorded_bytes(base, Compute())
     limits.refuse_above(limits.RECORDING_BYTES, size, "bytes for one cell", "Record less often.", "record")
+    with within("sweep.keep"):
+        rehearse(measures, base, question.recording(base), steps_of(duration, base))
     return Study(grid, question)

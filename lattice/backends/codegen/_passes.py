@@ -57,6 +57,7 @@ class Step(Writer):
             uniforms=[line for line in self.uniforms.items() if line[0] in used],
             maps=maps,
             schedules=len(self.recipe.schedules),
+            channels=len(self.recipe.noises),
             passes=passes,
             recorded=recorded,
             memories=memories,

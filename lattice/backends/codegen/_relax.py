@@ -19,7 +19,11 @@ def program(recipe: Recipe) -> Program:
     values = {call: step.gather(call.args[0]) for call in step.system.calls(neighbours)}
     values |= {call: call.args[0] for call in step.system.calls(delayed)}
     slopes = [slope.xreplace(values) for slope in step.system.slopes]
-    moves, determinant = _solve(step, [[-slope.diff(x) for x in state] + [slope] for slope in slopes])
+    matrix = [[-slope.diff(x) for x in state] + [slope] for slope in slopes]
+    if not recipe.coupled:
+        for k in range(len(state)):  # makes it a step of implicit Euler, which follows the flow where Newton strays
+            matrix[k][k] += parameter("_inertia")
+    moves, determinant = _solve(step, matrix)
 
     scaled = [move**2 / (parameter(f"_span{k}") ** 2 + x**2) for k, (move, x) in enumerate(zip(moves, state, strict=True))]
     size = step.define("size", sp.sqrt(sum(scaled)))

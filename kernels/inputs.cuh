@@ -1,0 +1,37 @@
+// Noise and delayed signals. `lattice/backends/_random.py` and `_numpy.py` do the same on the host.
+
+// Philox4x32-10: a standard normal number, or one uniform between -1 and 1.
+__device__ inline real random_number(unsigned long long key, unsigned node, unsigned channel, wide count, bool uniform) {
+    unsigned a = node, b = channel, c = unsigned(count), d = unsigned(count >> 32);
+    unsigned low_key = unsigned(key), high_key = unsigned(key >> 32);
+    for (int round = 0; round < 10; ++round) {
+        const unsigned long long first = a * 0xD2511F53ull, second = c * 0xCD9E8D57ull;
+        a = unsigned(second >> 32) ^ b ^ low_key;
+        c = unsigned(first >> 32) ^ d ^ high_key;
+        b = unsigned(second);
+        d = unsigned(first);
+        low_key += 0x9E3779B9u;
+        high_key += 0xBB67AE85u;
+    }
+    const real u = (real(a) + real(0.5)) / real(4294967296.0), v = (real(b) + real(0.5)) / real(4294967296.0);
+    return uniform ? 2 * u - 1 : sqrt(-2 * log(u)) * cospi(2 * v);
+}
+
+// One cell's past: a ring of steps, with the four coefficients of a cubic for each delayed signal and node.
+struct History {
+    real* cubics;
+    int slots, nodes;
+    int slot;  // of the step under way
+
+    __device__ real* at(int slot, int memory, int node) const {
+        return cubics + ((wide(slot) * MEMORIES + memory) * nodes + node) * 4;
+    }
+
+    // The signal `behind` steps before the start of this step. Less than 0 extrapolates the last cubic.
+    __device__ real value(int memory, int node, real behind) const {
+        const int back = min(behind > 0 ? int(behind) + 1 : 1, slots);
+        const real* cubic = at(slot >= back ? slot - back : slot - back + slots, memory, node);
+        const real fraction = back - behind;
+        return ((cubic[3] * fraction + cubic[2]) * fraction + cubic[1]) * fraction + cubic[0];
+    }
+};

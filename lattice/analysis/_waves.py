@@ -1,0 +1,77 @@
+"""When activity reaches each node, and how fast and which way it travels."""
+
+import numpy as np
+import xarray as xr
+
+from lattice.analysis._signals import blocks_of, field_of, node_coordinates, positions_of, signal_of, threshold_of
+
+_FRONT_SHARE = 0.1  # as for the outcome "complex"
+
+
+def waves(run: xr.Dataset, *, threshold: float | None = None, start: float | None = None) -> xr.Dataset:
+    """A node is activated when its output rises through `threshold`, by default the model's for a spike.
+
+    For each node: `activation_time`, the first after `start` (by default the first pulse); the number of `spikes`; and
+    the `local_speed` and `local_direction` of the first front, from a plane through the activation times around it.
+    For the whole: `fronts`, the most spikes that over a tenth of the nodes reach; the median `speed`; the mean
+    `direction`, anticlockwise from +x; and its `coherence`, which is 1 for a plane wave and 0 for a ring.
+    """
+    if start is None and "pulse_start" in run:
+        start = float(run.pulse_start.min())
+    field = signal_of(field_of(run), start)
+    level, time = threshold_of(run, threshold), field.time.values
+    first, spikes = np.full(field.sizes["node"], np.nan), np.zeros(field.sizes["node"], int)
+    for offset, block in blocks_of(field, overlap=1):
+        rising = (block[:-1] < level) & (block[1:] >= level)
+        spikes += rising.sum(axis=0)
+        nodes = np.flatnonzero(np.isnan(first) & rising.any(axis=0))
+        frames = rising[:, nodes].argmax(axis=0)
+        share = (level - block[frames, nodes]) / (block[frames + 1, nodes] - block[frames, nodes])
+        first[nodes] = time[offset + frames] + share * (time[offset + frames + 1] - time[offset + frames])
+
+    slowness = _gradient(positions_of(run), first)
+    moving = abs(slowness) > 1e-9
+    speeds, headings = np.full(len(first), np.nan), np.full(len(first), np.nan * 1j)
+    speeds[moving], headings[moving] = 1 / abs(slowness[moving]), slowness[moving] / abs(slowness[moving])
+    mean_heading = headings[moving].mean() if moving.any() else np.nan * 1j
+    variables = {
+        "activation_time": ("node", first, "s"),
+        "spikes": ("node", spikes, "1"),
+        "local_speed": ("node", speeds, "mm/s"),
+        "local_direction": ("node", np.angle(headings, deg=True), "degrees"),
+        "fronts": ((), np.sort(spikes)[::-1][int(_FRONT_SHARE * len(spikes))], "1"),
+        "speed": ((), np.median(speeds[moving]) if moving.any() else np.nan, "mm/s"),
+        "direction": ((), np.angle(mean_heading, deg=True) if abs(mean_heading) > 1e-3 else np.nan, "degrees"),
+        "coherence": ((), abs(mean_heading), "1"),
+    }
+    described = {name: (dimensions, values, {"units": unit}) for name, (dimensions, values, unit) in variables.items()}
+    return xr.Dataset(described, node_coordinates(run), _geometry(run))
+
+
+def phase(run: xr.Dataset, *, start: float | None = None, end: float | None = None) -> xr.DataArray:
+    """Each node's phase, from -pi to pi with 0 at a peak: the angle of the analytic signal of its output less its mean."""
+    from scipy.signal import hilbert
+
+    field = signal_of(field_of(run), start, end)
+    values = field.values.astype(float)
+    angles = np.angle(hilbert(values - values.mean(axis=0), axis=0))
+    return xr.DataArray(angles, field.coords, field.dims, "phase", {"units": "rad", **_geometry(run)})
+
+
+def _geometry(run: xr.Dataset) -> dict[str, object]:
+    return {name: run.attrs[name] for name in ("network", "spacing", "placed") if name in run.attrs}
+
+
+def _gradient(positions: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """d time / dx + i d time / dy at each node, by least squares over its nearest neighbours. NaN where unknown."""
+    from scipy.spatial import KDTree
+
+    if len(times) < 2:
+        return np.full(1, np.nan * 1j)
+    distances, around = KDTree(positions).query(positions, list(range(2, min(9, len(times)) + 1)))
+    known = (distances <= 1.5 * np.median(distances[:, 0])) & ~np.isnan(times[around] - times[:, None])
+    steps = (positions[around] - positions[:, None]) * known[..., None]
+    delays = np.where(known, times[around] - times[:, None], 0)
+    slopes = (np.linalg.pinv(steps) @ delays[..., None])[..., 0]
+    spanned = np.linalg.matrix_rank(steps) == np.linalg.matrix_rank(positions - positions[0])
+    return np.where(spanned, slopes[:, 0] + 1j * slopes[:, 1], np.nan)

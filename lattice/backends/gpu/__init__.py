@@ -1,0 +1,1 @@
+"""The GPU path: the sources in `lattice.kernels` with a program spliced in, launched through CuPy."""

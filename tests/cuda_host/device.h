@@ -1,0 +1,52 @@
+// What the kernels need of CUDA, for a host compiler.
+#pragma once
+
+#define __device__
+#define __global__
+#define DYNAMIC_SHARED(name) real* name = static_cast<real*>(emulated_shared)
+
+struct Index { unsigned x; };
+extern "C" {
+extern Index threadIdx, blockIdx, blockDim;
+extern void* emulated_shared;
+void __syncthreads();
+double emulated_shuffle_down(double value, int distance);
+const char* emulated_launch(void (*thread)(void**), void** arguments, unsigned blocks, unsigned threads, long shared_bytes, int order);
+}
+
+#ifndef SCHEDULER
+template <class T> T __shfl_down_sync(unsigned, T value, int distance) { return T(emulated_shuffle_down(value, distance)); }
+inline int min(int a, int b) { return a < b ? a : b; }
+
+#define BOTH_PRECISIONS(name) \
+    inline double name(double x) { return __builtin_##name(x); } \
+    inline float name(float x) { return __builtin_##name##f(x); }
+inline namespace cuda_math {
+BOTH_PRECISIONS(exp) BOTH_PRECISIONS(exp2) BOTH_PRECISIONS(log) BOTH_PRECISIONS(sqrt) BOTH_PRECISIONS(fabs)
+template <class T> T pow(T x, T y) { return T(__builtin_pow(x, y)); }
+template <class T> T sinpi(T x) { return T(__builtin_sin(3.141592653589793 * x)); }
+template <class T> T cospi(T x) { return T(__builtin_cos(3.141592653589793 * x)); }
+}
+
+// The compiler's own view of a kernel's parameters, as NumPy type codes, with * before a pointer's.
+template <class T> constexpr const char* CODE = nullptr;
+#define TYPE_CODE(T, code) \
+    template <> constexpr const char* CODE<T> = code; \
+    template <> constexpr const char* CODE<T*> = "*" code; \
+    template <> constexpr const char* CODE<const T*> = "*" code;
+TYPE_CODE(int, "i4") TYPE_CODE(long long, "i8") TYPE_CODE(unsigned long long, "u8") TYPE_CODE(float, "f4") TYPE_CODE(double, "f8")
+
+template <class... A> const char* parameter_code(void (*)(A...), unsigned k) {
+    const char* codes[] = {CODE<A>...};
+    return k < sizeof...(A) ? codes[k] : nullptr;
+}
+
+template <class... A> void call_kernel(void (*kernel)(A...), void** arguments) {
+    struct Call { Call(void (*kernel)(A...), A... values) { kernel(values...); } };
+    Call{kernel, *static_cast<A*>(*arguments++)...};  // braces, which evaluate from left to right
+}
+
+#define EXPORT(kernel) \
+    extern "C" void thread_of_##kernel(void** arguments) { call_kernel(kernel, arguments); } \
+    extern "C" const char* parameter_of_##kernel(unsigned k) { return parameter_code(kernel, k); }
+#endif
