@@ -1,7 +1,7 @@
 """The rest state: the equilibrium on the lower branch, if there is one and it is stable."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,9 +16,9 @@ from lattice.networks._network import Network
 from lattice.networks._sheets import chain
 
 _CONVERGED = 1e-13  # the mean size of a Newton step, relative to the variables' ranges
-_MOST_SWEEPS = 20_000
-# At the second try, a lone node follows its dynamics in long steps, and linked nodes take a share of each step only.
-_CAUTIOUS_STEP, _CAUTIOUS_SHARE = 25, 0.25
+_LONE_SWEEPS, _LINKED_SWEEPS = 200, 20_000
+_CAUTIOUS_STEP = 25  # of the model's usual steps
+_CAUTIOUS_SHARE = 0.25
 _ONE_NODE = chain(1)
 
 
@@ -62,38 +62,54 @@ def _equilibria(setup: Setup, values: list[Values], compute: Compute) -> tuple[n
 
 
 def _climb(setup: Setup, parameters: Values, compute: Compute, cautious: bool) -> tuple[np.ndarray, np.ndarray]:
-    """First each node by itself from zero, then with the links: excitation then approaches rest from below."""
+    """First each node by itself from zero, then with the links: excitation then approaches rest from below.
+
+    A cautious node first follows its own dynamics for a while, and once linked takes only a share of each step, since
+    strong inhibition overshoots otherwise.
+    """
     model, network = setup.model, setup.network
-    cells = len(parameters["p__spike_threshold"])
-    parameters = parameters | {f"p__span{k}": span for k, span in enumerate(model._spans())}
-    parameters |= {"p__relaxation": _CAUTIOUS_SHARE if cautious else 1.0, "p__infinity": np.inf}
-    alone = parameters | {"p__in_strength": 0.0, "p__relaxation": 1.0, "p__inertia": cautious / (_CAUTIOUS_STEP * model.dt)}
-    start = np.array([np.clip(0.0, *model._range(name)) for name in model.variables])
-    varied = any(np.ndim(value) and value.shape[1] > 1 for value in alone.values())
-    states, found = _relax(setup, network if varied else _ONE_NODE, False, alone, start.reshape(1, -1, 1), np.ones(cells, bool), compute)
-    if network.weights.nnz:
-        return _relax(setup, network, True, parameters, states, found, compute)
-    return np.broadcast_to(states, (cells, len(model.variables), len(network))).copy(), found
+    found = np.ones(len(parameters["p__spike_threshold"]), bool)
+    constants = {f"p__span{k}": span for k, span in enumerate(model._spans())} | {"p__infinity": np.inf}
+    alone = parameters | constants | {"p__in_strength": 0.0, "p__relaxation": 1.0, "p__inertia": np.float64(0)}
+    lone = _Relaxation(setup, network if _maps(alone) else _ONE_NODE, False, compute)
+    states = np.reshape([np.clip(0.0, *model._range(name)) for name in model.variables], (1, -1, 1))
+    if cautious:
+        states, _ = lone.run(alone | {"p__inertia": 1 / (_CAUTIOUS_STEP * model.dt)}, states, found, _LONE_SWEEPS)
+    states, found = lone.run(alone, states, found, _LONE_SWEEPS)
+    if not network.weights.nnz:
+        return np.broadcast_to(states, (len(found), len(model.variables), len(network))).copy(), found
+    linked = parameters | constants | {"p__relaxation": _CAUTIOUS_SHARE if cautious else 1.0}
+    return _Relaxation(setup, network, True, compute).run(linked, states, found, _LINKED_SWEEPS)
 
 
-def _relax(
-    setup: Setup, network: Network, coupled: bool, parameters: Values, start: np.ndarray, hopeful: np.ndarray, compute: Compute
-) -> tuple[np.ndarray, np.ndarray]:
-    mapped = tuple(sorted(name[2:] for name, value in parameters.items() if np.ndim(value) and value.shape[1] > 1))
-    plain = {"schedules": (), "noises": (), "link_delays": False}
-    program = program_for(replace(setup.recipe, method=RELAX, mapped=mapped, coupled=coupled, **plain))  # type: ignore[arg-type]
-    cells = len(hopeful)
-    stepper = stepper_class(compute.chosen)(Job.plain(program, network, cells, compute.dtype, compute.cores))
-    coefficients.load(stepper, parameters)
-    stepper.write(0, start)
+def _maps(parameters: Values) -> tuple[str, ...]:
+    return tuple(sorted(name[2:] for name, value in parameters.items() if np.ndim(value) and value.shape[1] > 1))
 
-    found, running, done = np.zeros(cells, bool), np.flatnonzero(hopeful), 0
-    sizes = np.full(cells, np.inf)
-    while running.size and done < _MOST_SWEEPS:
-        sweeps = 8 + done // 4
-        latest = stepper.advance(Chunk.plain(stepper.job, running, sweeps))[:, -1]
-        # Rounding sets a floor. Below it the steps stop shrinking, and that is as good as it gets.
-        stalled = (latest >= sizes[running]) & (latest < 1000 * _CONVERGED)
-        found[running], sizes[running] = (latest < _CONVERGED) | stalled, latest
-        running, done = running[np.isfinite(latest) & ~found[running]], done + sweeps
-    return stepper.read(0, program.variables), found
+
+@dataclass(frozen=True)
+class _Relaxation:
+    setup: Setup
+    network: Network
+    coupled: bool
+    compute: Compute
+
+    def run(self, parameters: Values, start: np.ndarray, hopeful: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray]:
+        """The states after at most about `most` sweeps, and whether each has converged."""
+        recipe = replace(self.setup.recipe, method=RELAX, schedules=(), noises=(), link_delays=False)
+        program = program_for(replace(recipe, mapped=_maps(parameters), coupled=self.coupled))
+        job = Job.plain(program, self.network, len(hopeful), self.compute.dtype, self.compute.cores)
+        stepper = stepper_class(self.compute.chosen)(job)
+        coefficients.load(stepper, parameters)
+        stepper.write(0, start)
+
+        found, sizes = np.zeros(job.cells, bool), np.full(job.cells, np.inf)
+        running, done = np.flatnonzero(hopeful), 0
+        while running.size and done < most:
+            sweeps = 8 + done // 4
+            latest = stepper.advance(Chunk.plain(job, running, sweeps))[:, -1]
+            # Rounding sets a floor. Below it the steps stop shrinking, and that is as good as it gets.
+            stalled = (latest >= sizes[running]) & (latest < 1000 * _CONVERGED)
+            found[running], sizes[running], done = (latest < _CONVERGED) | stalled, latest, done + sweeps
+            # Steps that stay long go round in circles.
+            running = running[(latest < (np.inf if done < 2 * _LONE_SWEEPS else 1e-3)) & ~found[running]]
+        return stepper.read(0, program.variables), found

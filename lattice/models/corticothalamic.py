@@ -1,5 +1,7 @@
 """Robinson's corticothalamic field model, as in Rodrigues and others (2008), Eq. 11, and Deeba and others (2019)."""
 
+import math
+
 from lattice.models._model import Model
 
 _COLUMNS = ("nu_ee", "nu_ei", "nu_es", "nu_se", "nu_sr", "nu_re", "nu_rs", "drive", "alpha", "beta", "gamma", "tau")
@@ -42,7 +44,7 @@ class Corticothalamic(Model):
         spike_threshold = Qmax / 10
     """
     presets = _PRESETS
-    defaults = {**_PRESETS["absence"], "Qmax": 250, "theta": 15, "width": 3.30797, "r_e": 86}
+    defaults = {**_PRESETS["absence"], "Qmax": 250, "theta": 15, "width": 6 * math.sqrt(3) / math.pi, "r_e": 86}
     input = "drive"
     dt = 0.0004
     initial = {"rest": {"nu_se": 1.5}}

@@ -105,7 +105,7 @@ def _waves(found: xr.Dataset) -> Figure:
     figure = style.new_figure(13, 1.3 + 3 * min(tiles.aspect, 1.6))
     first, middle, last = figure.subplots(1, 3)
     speeds = found.local_speed.values[np.isfinite(found.local_speed.values)]
-    scales = [{"cmap": "viridis"}, {"cmap": "cividis", "vmax": np.quantile(speeds, 0.95) if speeds.size else 1}]
+    scales = [{"cmap": "viridis"}, {"cmap": "cividis", "vmin": 0, "vmax": 2 * np.median(speeds) if speeds.size else 1}]
     scales.append({"cmap": "Blues", "vmin": 0, "vmax": max(1, int(found.spikes.max()))})
     for axes, name, scale in zip((first, middle, last), ("activation_time", "local_speed", "spikes"), scales, strict=True):
         tiles.paint(axes, np.zeros(len(tiles.centres)), cmap="Greys", vmin=-1, vmax=7)

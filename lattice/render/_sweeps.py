@@ -22,6 +22,7 @@ _MOST_ROWS, _MOST_COLUMNS = 8, 3
 _PLACES = ("site", "resection")
 _HATCH = {"facecolor": "none", "edgecolor": "#e6007e", "hatch": "//////", "linewidth": 0}
 _WORD_COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442", "#555555"]
+_YES_NO = {"True": "#56b4e9", "False": "#c8c8c8"}
 _NOT_DRAWN = ("status", "sensitive", "length_spread", "median_length", "prolonged_before")
 
 
@@ -95,7 +96,7 @@ class _Panel:
         colours = np.zeros((*self.values.shape, 4))
         if self.is_words:
             found = set(self.whole.astype(str).ravel())
-            known = {word: colour for word, colour in style.OUTCOME_COLOURS.items() if word in found}
+            known = {word: colour for word, colour in (style.OUTCOME_COLOURS | _YES_NO).items() if word in found}
             others = sorted(found - known.keys())
             known |= {word: _WORD_COLOURS[k % len(_WORD_COLOURS)] if word else "#eeeeee" for k, word in enumerate(others)}
             groups = {word: (self.values.astype(str) == word, colour) for word, colour in known.items()}

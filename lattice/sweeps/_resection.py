@@ -96,7 +96,7 @@ class _Scan:
         found = {
             "prolonged_left": ("resection", np.where(valid, (prolonged[1:] & outside).sum(axis=1), np.nan), "1"),
             "prolonged_before": ("resection", (prolonged[0] & outside).sum(axis=1), "1"),
-            "longest_left": ("resection", np.where(outside, lengths[1:], 0).max(axis=1), "s"),
+            "longest_length": ("resection", np.where(outside, lengths[1:], 0).max(axis=1), "s"),
             "intact_length": ("site", lengths[0], "s"),
             "intact_outcome": ("site", outcomes[0], "1"),
         }

@@ -54,7 +54,7 @@ class ndarray:
 
 
 class StandIn:
-    """One emulated device. `threads_per_block` is what its kernels report as their limit."""
+    """One emulated device. `threads_per_block` is the limit that the block kernel reports."""
 
     __version__ = "stand-in"
     ndarray = ndarray
@@ -98,7 +98,9 @@ class StandIn:
 
 class RawKernel:
     def __init__(self, device, library, name):
-        self._device, self.name, self.max_threads_per_block = device, name, device.threads_per_block
+        self._device, self.name, self.max_threads_per_block = device, name, 1024
+        if name == "advance_block":
+            self.max_threads_per_block = device.threads_per_block
         self._thread, parameter = getattr(library, f"thread_of_{name}"), getattr(library, f"parameter_of_{name}")
         parameter.restype = ctypes.c_char_p
         self._parameters = [code.decode() for code in takewhile(bool, map(parameter, count()))]

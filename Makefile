@@ -1,0 +1,31 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint benchmark gallery
+
+demo: .venv/with-nothing
+	$(BIN)/lattice run response-map --out results/demo/response-map --overwrite
+	$(BIN)/lattice run spiral --out results/demo/spiral --overwrite
+
+# Without a GPU, CuPy is there only for the tests to compare their stand-in with. Two CuPy wheels would clash.
+test: .venv/with-test
+	test "$$(uname)" != Linux || $(BIN)/pip list 2>/dev/null | grep -q '^cupy' || $(BIN)/pip install --quiet cupy-cuda13x
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+
+lint: .venv/with-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+benchmark: .venv/with-benchmark
+	$(BIN)/python benchmarks/speed.py
+
+gallery: .venv/with-nothing
+	PATH="$(CURDIR)/$(BIN):$$PATH" sh movies/make.sh
+
+.venv/with-%: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable '.$(if $(filter nothing,$*),,[$*])'
+	touch $@
+
+$(BIN)/pip:
+	$(PYTHON) -m venv .venv

@@ -1,0 +1,78 @@
+import os
+import shutil
+import tempfile
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+# Linear algebra on small matrices is slower with threads, and the test processes already fill the cores.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+settings.register_profile("quick", max_examples=60, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck))
+settings.load_profile("quick")
+
+
+def pytest_configure(config):
+    """All test processes share one new cache, so every run of the tests exercises the code generator."""
+    if "LATTICE_CACHE" not in os.environ:
+        os.environ["LATTICE_CACHE"] = folder = tempfile.mkdtemp(prefix="lattice-tests-")
+        config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
+
+
+def require(available, reason):
+    """Skip for a missing tool, except in CI, which has to install it."""
+    if not available:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+
+
+@pytest.fixture
+def emulate(monkeypatch):
+    """emulate(**options) puts a stand-in for CuPy behind the real back end, and returns it."""
+    from cuda_host.stand_in import StandIn
+
+    from lattice.backends._choice import Compute
+    from lattice.backends.gpu import _device
+
+    require(shutil.which("g++"), "running the CUDA sources on the host needs g++")
+    assert Compute().chosen  # settle what "auto" means before the stand-in can be taken for a GPU
+
+    def install(**options):
+        stand_in = StandIn(**options)
+        monkeypatch.setattr(_device, "imported_cupy", lambda: stand_in)
+        return stand_in
+
+    return install
+
+
+@pytest.fixture(params=["numpy", "numba", "emulated-block", "emulated-grid", "gpu-block", "gpu-grid"])
+def backend(request, monkeypatch):
+    """The name of a back end. The GPU's is tried with both kinds of kernel, on the host and on a device."""
+    from lattice.backends._choice import problem_with
+    from lattice.backends.gpu import _cupy
+
+    where, _, kernel = request.param.partition("-")
+    if where == "emulated":
+        request.getfixturevalue("emulate")(threads_per_block=1024 if kernel == "block" else 0)
+    elif where == "gpu":
+        if problem := problem_with("cupy"):
+            pytest.skip(f"needs a GPU: {problem}")
+        if kernel == "grid":
+            real = _cupy.block_launch
+            monkeypatch.setattr(_cupy, "block_launch", lambda *arguments: real(*arguments)._replace(shared_bytes=2**30))
+    return "cupy" if kernel else where
+
+
+@pytest.fixture
+def in_tmp(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.fixture
+def cli(in_tmp):
+    """cli("run", "wave") runs the command in this process, in an empty folder."""
+    from typer.testing import CliRunner
+
+    from lattice.cli import app
+
+    return lambda *words: CliRunner().invoke(app, [str(word) for word in words], catch_exceptions=False)

@@ -1,0 +1,77 @@
+"""The papers' equations, typed in afresh and solved by SciPy. Nothing here uses the package."""
+
+from bisect import bisect_left
+from itertools import pairwise
+
+import numpy as np
+from scipy.integrate import solve_ivp
+
+
+def solve(slope, start, times, breaks=(), delays=()):
+    """y[time, variable, node] for dy/dt = slope(t, y, past, middle), by the method of steps.
+
+    past(t) is the state at an earlier time. The solver restarts at `breaks`, and `middle` is a time inside the present
+    stretch, by which to tell whether a pulse is on.
+    """
+    start, end = np.asarray(start, float), times[-1]
+    kinks = {0, *breaks}
+    kinks |= {kink + delay for kink in kinks for delay in delays}
+    edges = {*kinks, end, *(np.arange(0, end, min(delays)) if len(delays) else ())}
+    edges = np.unique(np.round([edge for edge in edges if edge <= end], 12))
+    pieces = []
+
+    def past(t):
+        if t <= 0 or not pieces:
+            return start
+        return pieces[min(bisect_left(edges, t), len(pieces)) - 1](t).reshape(start.shape)
+
+    for low, high in pairwise(edges):
+
+        def flat(t, y, middle=(low + high) / 2):
+            return np.ravel(slope(t, y.reshape(start.shape), past, middle))
+
+        solution = solve_ivp(flat, (low, high), past(low).ravel(), "DOP853", rtol=1e-11, atol=1e-12, dense_output=True)
+        pieces.append(solution.sol)
+    return np.array([past(t) for t in times])
+
+
+def firing(v, v0=6.0):
+    return 5 / (1 + np.exp(0.56 * (v0 - v)))
+
+
+def jansen_rit(y, I, A=3.25, B=22.0, a=100.0, b=50.0, C=140.0, v0=6.0):
+    """`I` includes what arrives from other nodes."""
+    return [
+        *y[3:],
+        A * a * firing(y[1] - y[2], v0) - 2 * a * y[3] - a * a * y[0],
+        A * a * (I + 0.8 * C * firing(C * y[0], v0)) - 2 * a * y[4] - a * a * y[1],
+        B * b * C / 4 * firing(C / 4 * y[0], v0) - 2 * b * y[5] - b * b * y[2],
+    ]
+
+
+def wilson_cowan(u, C, drive, tau):
+    return (-u + 1 / (1 + np.exp(4 - C @ u - drive))) / tau
+
+
+def corticothalamic(y, late, nu_se, drive, laplacian):
+    """The absence parameters. Rows: phi_e, V_e, V_s, V_r, and their rates of change."""
+
+    def rate(v):
+        return 250 / (1 + np.exp(-(v - 15) / 3.30797))
+
+    pushes = [
+        y[0] - 1.8 * rate(y[1]) + 3.2 * rate(late[2]),
+        drive + nu_se * late[0] - 0.8 * rate(y[3]),
+        1.6 * late[0] + 0.6 * rate(y[2]),
+    ]
+    return [*y[4:], 1e4 * (rate(y[1]) - y[0] + 86**2 * laplacian) - 200 * y[4], *(1e4 * (pushes - y[1:4]) - 250 * y[5:])]
+
+
+def philox(counter, key):
+    """Philox4x32-10 in Python's own integers."""
+    (a, b, c, d), (k0, k1) = counter, key
+    for _ in range(10):
+        (high0, low0), (high1, low1) = divmod(a * 0xD2511F53, 2**32), divmod(c * 0xCD9E8D57, 2**32)
+        a, b, c, d = high1 ^ b ^ k0, low1, high0 ^ d ^ k1, low0
+        k0, k1 = (k0 + 0x9E3779B9) % 2**32, (k1 + 0xBB67AE85) % 2**32
+    return a, b, c, d
