@@ -4,7 +4,9 @@ Both record every 10 ms. The error is the largest difference in phi_e, from a co
 seizure begins: there it sums up how well the whole slow growth of the instability was followed.
 """
 
+import contextlib
 import statistics
+import tempfile
 import time
 import warnings
 
@@ -41,7 +43,8 @@ def compiled_peer() -> jitcdde:
     ]
     rises = [14400 * (push - y(k)) - 300 * y(k + 4) for k, push in enumerate(pushes, start=1)]
     peer = jitcdde([*map(y, range(4, 8)), 1e4 * (rate(y(1)) - y(0)) - 200 * y(4), *rises], max_delay=0.04, verbose=False)
-    peer.compile_C(simplify=False)
+    with tempfile.TemporaryDirectory() as empty, contextlib.chdir(empty):  # its build would read our pyproject.toml
+        peer.compile_C(simplify=False)
     return peer
 
 

@@ -68,10 +68,10 @@ def items(value: Any, key: str) -> list[Any]:
 def numbers(value: Any, key: str) -> np.ndarray:
     """A list or array of finite numbers, as a new float array."""
     if not (isinstance(value, np.ndarray) and value.dtype.kind in "iuf"):
-        return np.array([number(item, f"{key}.{index}") for index, item in enumerate(items(value, key))])
+        return np.array([number(item, f"{key}.{index}".lstrip(".")) for index, item in enumerate(items(value, key))])
     bad = np.flatnonzero(~np.isfinite(value))
     if bad.size:
-        raise InputError(f"must be a finite number, not {value.flat[bad[0]]}", f"{key}.{bad[0]}")
+        raise InputError(f"must be a finite number, not {value.flat[bad[0]]}", f"{key}.{bad[0]}".lstrip("."))
     return value.astype(float)
 
 

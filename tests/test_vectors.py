@@ -1,0 +1,87 @@
+"""The generated vector code, and the cache that holds it."""
+
+import ctypes
+import os
+
+import llvmlite.binding as llvm
+import numpy as np
+import pytest
+from llvmlite import ir
+
+from lattice import _cache
+from lattice.backends.cpu import _machine_code
+from lattice.backends.cpu._vectors import Avx512Vectors, Vectors
+
+KINDS = [Vectors, pytest.param(Avx512Vectors, marks=pytest.mark.skipif(not _machine_code._has_avx512(), reason="needs AVX-512"))]
+
+
+def apply(kind, formula, values):
+    module = ir.Module()
+    builder = ir.IRBuilder()
+    vectors = kind(builder, values.dtype, 16)
+    function = ir.Function(module, ir.FunctionType(ir.VoidType(), [vectors.type.as_pointer()]), "apply")
+    builder.position_at_end(function.append_basic_block())
+    builder.store(vectors.formula(formula, {"x": builder.load(function.args[0], align=4)}), function.args[0], align=4)
+    builder.ret_void()
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(str(module)), _machine_code._machine())
+    native = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(engine.get_function_address("apply"))
+    results = np.resize(values, -(-len(values) // 16) * 16)
+    for address in range(results.ctypes.data, results.ctypes.data + results.nbytes, 16 * values.itemsize):
+        native(address)
+    return results[: len(values)]
+
+
+def ulps(found, exact):
+    return (abs(found - exact) / np.spacing(abs(exact).astype(found.dtype))).max()
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+@pytest.mark.parametrize("kind", KINDS)
+def test_exp_and_the_sigmoid_are_within_four_ulp(kind, dtype):
+    limits, random = np.finfo(dtype), np.random.default_rng(0)
+    x = np.concatenate([random.uniform(np.log(limits.smallest_subnormal), np.log(limits.max) - 1e-3, 200_000), random.normal(size=50_000)]).astype(dtype)
+    assert ulps(apply(kind, "exp(x)", x), np.exp(x.astype(np.longdouble))) <= 4
+    x = (x * dtype(1.4)).clip(None, limits.maxexp - 4)
+    assert ulps(apply(kind, "falloff(x)", x), 1 / (1 + np.exp2(x.astype(np.longdouble)))) <= 4
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+@pytest.mark.parametrize("kind", KINDS)
+def test_overflow_and_nan_still_show(kind, dtype):
+    x = np.array([np.nan, np.inf, -np.inf, 1e30, -1e30, 2000, -2000, 0], dtype)
+    np.testing.assert_array_equal(apply(kind, "exp(x)", x), [np.nan, np.inf, 0, np.inf, 0, np.inf, 0, 1])
+    np.testing.assert_allclose(apply(kind, "falloff(x)", x), [np.nan, 0, 1, 0, 1, 0, 1, 0.5], atol=1e-36)
+
+
+def test_the_cache_survives_damage_and_a_folder_that_cannot_be_written(tmp_path, monkeypatch):
+    made = []
+
+    def fetch():
+        return _cache.cached("key", lambda: made.append(1) or b"code")
+
+    monkeypatch.setenv("LATTICE_CACHE", str(tmp_path))
+    assert (fetch(), fetch(), len(made)) == (b"code", b"code", 1)
+    (entry,) = tmp_path.iterdir()
+    entry.write_bytes(entry.read_bytes()[:-1])
+    assert (fetch(), fetch(), len(made)) == (b"code", b"code", 2)
+    monkeypatch.setenv("LATTICE_CACHE", os.path.join(entry, "below a file"))
+    assert (fetch(), len(made)) == (b"code", 3)
+
+
+def test_values_and_sizes_compile_nothing_but_another_processor_does(monkeypatch):
+    import lattice as lt
+
+    def run(R, rows):
+        return lt.Simulation(lt.JansenRit(R=R, B=28), lt.hexagonal(rows, 6), [lt.Pulse(to=300)]).run(0.2, backend="numba").output
+
+    usual, compilations = run(20, 5), []
+    monkeypatch.setattr(_cache, "announce_compiling", lambda: compilations.append(1))
+    run(15, 9)
+    assert not compilations
+
+    if "+avx2" not in _machine_code.processor()[1]:
+        pytest.skip("the rest needs an x86 processor with AVX2")
+    monkeypatch.setattr(_machine_code, "processor", lambda: ("x86-64-v3", ""))
+    monkeypatch.setattr(_machine_code, "compiled", _machine_code.compiled.__wrapped__)
+    np.testing.assert_allclose(run(20, 5), usual, atol=1e-10)
+    assert compilations
