@@ -1,4 +1,5 @@
 from ._errors import BackendError as BackendError
+from ._errors import ContinuationWarning as ContinuationWarning
 from ._errors import DivergenceError as DivergenceError
 from ._errors import InputError as InputError
 from ._errors import InputWarning as InputWarning
@@ -14,6 +15,14 @@ from .analysis._waves import waves as waves
 from .sweeps._attractors import attractors as attractors
 from .sweeps._resection import resection as resection
 from .sweeps._threshold import threshold as threshold
+from .bifurcation._by_simulation import lyapunov as lyapunov
+from .bifurcation._by_simulation import scan as scan
+from .bifurcation._curves import bifurcation_curve as bifurcation_curve
+from .bifurcation._equilibria import equilibria as equilibria
+from .bifurcation._orbits import orbits as orbits
+from .bifurcation._orbits import spike_birth as spike_birth
+from .bifurcation._phase_space import critical_manifold as critical_manifold
+from .bifurcation._phase_space import nullclines as nullclines
 from .experiment._experiment import Experiment as Experiment
 from .experiment._experiment import load as load
 from .inputs._events import Pulse as Pulse

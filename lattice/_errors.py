@@ -19,6 +19,10 @@ class InputWarning(UserWarning):
     """The input was usable, but not exactly as given."""
 
 
+class ContinuationWarning(UserWarning):
+    """A branch could not be followed to its end. What was found is returned."""
+
+
 class RunError(RuntimeError):
     """The input was well formed, but the work could not be finished."""
 

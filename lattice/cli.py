@@ -103,6 +103,22 @@ def movie(
 
 
 @app.command()
+def reproduce(
+    paper: Annotated[str, Argument(metavar="PAPER|all", help="goodfellow2012, wang2012, rodrigues2008 or deeba2019.")],
+    out: Annotated[Path | None, Option(metavar="DIR", help="Where results go; results/PAPER by default.")] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Redraw a paper's model figures, and check its claims."""
+    with reporting():
+        from lattice import _reproduce
+
+        folder = out or Path("results", paper)
+        with progress_bars() as move:
+            claims = _reproduce.reproduce(paper, folder, overwrite, move)
+        print(*_reproduce.verdicts(claims), f"Written to {folder}: claims.csv and the figures", sep="\n")
+
+
+@app.command()
 def info(
     check: Annotated[bool, Option("--check", help="Compare each back end with NumPy, and time it.")] = False,
 ) -> None:

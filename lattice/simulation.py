@@ -70,10 +70,8 @@ class Simulation:
             seed=seed,
         )
         check_step(bare)  # first, since a dt in milliseconds would otherwise be blamed on the pulses
-        self._setup = replace(bare, inputs=tuple(check.items(inputs, "inputs")))
+        self._begin(replace(bare, inputs=tuple(check.items(inputs, "inputs"))))
         check_values(self._setup)
-        self._now: Snapshot | None = None
-        self._rests: list[np.ndarray | None] | None = None
 
     @property
     def model(self) -> Model:
@@ -122,6 +120,18 @@ class Simulation:
     def __repr__(self) -> str:
         inputs = f"{len(self._setup.inputs)} input(s)"
         return f"<Simulation: {self.model.name} on {len(self.network):,} node(s), {inputs}, at {self.time:g} s>"
+
+    @classmethod
+    def _of(cls, setup: Setup) -> "Simulation":
+        """For a setup that has been checked."""
+        simulation = cls.__new__(cls)
+        simulation._begin(setup)
+        return simulation
+
+    def _begin(self, setup: Setup) -> None:
+        self._setup = setup
+        self._now: Snapshot | None = None
+        self._rests: list[np.ndarray | None] | None = None
 
     @property
     def _step(self) -> int:

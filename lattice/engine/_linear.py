@@ -9,6 +9,8 @@ from lattice.backends._program import Recipe, derivatives_for, evaluate
 from lattice.engine._setup import Setup, Values
 from lattice.models._model import Model
 
+_RESOLUTION = 24  # resolves roots up to about 4 / delay Hz
+
 
 class Derivatives:
     """Evaluates the pieces that `codegen._derivatives` lists, at any number of points at once."""
@@ -17,6 +19,11 @@ class Derivatives:
         given = tuple(sorted(model.parameters.keys() - model.defaults.keys()))
         self._pieces = derivatives_for(Recipe(model.equations, tuple(model.defaults), given))
         self._variables = model.variables
+
+    @property
+    def unknowns(self) -> int:
+        """For each node, in the `generator`."""
+        return len(self._variables) + _RESOLUTION * self.count("memories")
 
     def count(self, piece: str) -> int:
         return self._pieces[piece]["shape"][0]
@@ -48,29 +55,30 @@ class Derivatives:
     def jacobian(self, point: Values, weights: sparse.csr_array) -> sparse.csr_array:
         """For a network at a steady point, with the delays taken as zero. Unknowns run node by node."""
         through_past = self("slopes_by_pasts", point) @ self("memories_by_state", point)
-        return self._instant(point, weights) + _blocks(through_past)
+        return self.instant(point, weights) + block_diagonal(through_past)
 
-    def generator(self, point: Values, weights: sparse.csr_array, resolution: int = 24) -> sparse.csr_array:
+    def generator(self, point: Values, weights: sparse.csr_array) -> sparse.csr_array:
         """A matrix whose rightmost eigenvalues are the characteristic roots at a steady point.
 
-        Each delayed signal's past becomes `resolution` more unknowns, its values at Chebyshev points, which are carried
+        Each delayed signal's past becomes some more unknowns, its values at Chebyshev points, which are carried
         backwards in time (Breda, Maset and Vermiglio, SIAM J. Sci. Comput. 27, 2005).
         """
         if not self.count("memories"):
-            return self._instant(point, weights)
+            return self.instant(point, weights)
         rates = sparse.diags_array(2 / self("delays", point).ravel())
-        transport = _chebyshev_derivative(resolution)[1:]
-        oldest = sparse.coo_array(([1.0], ([0], [resolution - 1])), shape=(1, resolution))
-        read = sparse.kron(_blocks(self("slopes_by_pasts", point)), oldest)
-        feed = sparse.kron(rates @ _blocks(self("memories_by_state", point)), transport[:, :1])
-        parts = [[self._instant(point, weights), read], [feed, sparse.kron(rates, transport[:, 1:])]]
+        transport = _chebyshev_derivative(_RESOLUTION)[1:]
+        oldest = sparse.coo_array(([1.0], ([0], [_RESOLUTION - 1])), shape=(1, _RESOLUTION))
+        read = sparse.kron(block_diagonal(self("slopes_by_pasts", point)), oldest)
+        feed = sparse.kron(rates @ block_diagonal(self("memories_by_state", point)), transport[:, :1])
+        parts = [[self.instant(point, weights), read], [feed, sparse.kron(rates, transport[:, 1:])]]
         return sparse.block_array(parts, format="csr")
 
-    def _instant(self, point: Values, weights: sparse.csr_array) -> sparse.csr_array:
-        matrix = _blocks(self("slopes_by_state", point))
+    def instant(self, point: Values, weights: sparse.csr_array) -> sparse.csr_array:
+        """The Jacobian by the present state alone."""
+        matrix = block_diagonal(self("slopes_by_state", point))
         if self.count("signals") and weights.nnz:
             links = sparse.kron(weights, sparse.eye_array(self.count("signals")), format="csr")
-            matrix = matrix + _blocks(self("slopes_by_sums", point)) @ links @ _blocks(self("signals_by_state", point))
+            matrix = matrix + block_diagonal(self("slopes_by_sums", point)) @ links @ block_diagonal(self("signals_by_state", point))
         return matrix
 
 
@@ -87,7 +95,7 @@ def _widest(parameters: Values) -> Values:
     return {"shape": np.broadcast_shapes(*{np.shape(value) for value in parameters.values()})}
 
 
-def _blocks(blocks: np.ndarray) -> sparse.csr_array:
+def block_diagonal(blocks: np.ndarray) -> sparse.csr_array:
     """The block-diagonal matrix of blocks[node, row, column]."""
     nodes, rows, columns = blocks.shape
     node, row, column = np.nonzero(blocks)

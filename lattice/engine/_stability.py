@@ -24,7 +24,7 @@ def are_stable(setups: Sequence[Setup], states: np.ndarray, compute: Compute) ->
     first = setups[0]
     derivatives = Derivatives(first.model)
     stable = _have_small_gain(setups, states, derivatives)
-    unknowns = len(first.network) * (len(first.model.variables) + 24 * derivatives.count("memories"))
+    unknowns = len(first.network) * derivatives.unknowns
     doubtful = np.flatnonzero(~stable)
     if unknowns <= _DENSE_UNKNOWNS and not first.recipe.link_delays:
         for cell in doubtful:

@@ -1,6 +1,5 @@
 """`load` and `Experiment`, the public face of experiment files."""
 
-import copy
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -42,7 +41,7 @@ class Experiment:
 
     def simulation(self) -> Simulation:
         """A new simulation at time 0, without the sweep."""
-        return copy.copy(self._plan.simulation)
+        return Simulation._of(self._plan.simulation._setup)
 
     def run(
         self,
@@ -55,7 +54,9 @@ class Experiment:
         """Return the result, and write nothing. The arguments override those in [run]."""
         plan, compute = self._plan, self._compute(backend, precision, threads)
         with within(file=self._name):
-            if plan.study is not None:
+            if plan.diagram is not None:
+                result = plan.diagram.run(compute, progress)
+            elif plan.study is not None:
                 result = plan.study.run(compute, progress)
             else:
                 result = self.simulation()._advance(plan.steps, plan.recording, compute, progress)

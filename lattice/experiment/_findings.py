@@ -26,7 +26,13 @@ def findings(result: "xr.Dataset") -> Iterator[str]:
         best = result.isel(resection=int(np.nanargmin(result.prolonged_left.values)))
         place = f"node {int(best.resection)}, at ({float(best.resection_x):.3g}, {float(best.resection_y):.3g})"
         yield f"the best disc is around {place}: it leaves {int(best.prolonged_left)} of {int(best.prolonged_before)}"
-    if axes is None and "outcome" not in result:
+    if "ending" in about:
+        for point in np.flatnonzero(result.kind.values != "") if "kind" in result else ():
+            frequency = float(result.frequency[point])
+            place = f"{about['varied']} = {float(result[about['varied']][point]):.6g}"
+            yield f"{result.kind.values[point]} at {place}" + (f", {frequency:.4g} Hz" if np.isfinite(frequency) else "")
+        yield f"{result.sizes['point']} points; {about['ending']}"
+    if axes is None and "outcome" not in result and "diagram" not in about:
         mean = result.mean_output[-100_000:]
         since = f" from {float(mean.time[0]):g} s on" if mean.size < result.sizes["time"] else ""
         yield f"mean output{since}: {_described(mean, where=False)}"

@@ -26,6 +26,10 @@ class Folder:
         self.path, self.work = path, path / _UNFINISHED
         self.outputs = self.work / "outputs"
 
+    @property
+    def has_work(self) -> bool:
+        return any(file.is_file() and file.name != _OWNER for file in self.work.rglob("*"))
+
     def publish(self) -> list[Path]:
         made = sorted(file.name for file in self.outputs.iterdir() if not file.name.startswith(DRAFT_PREFIX))
         for name in OUTPUTS:

@@ -9,7 +9,7 @@ from logging import getLogger
 from pathlib import Path
 from typing import Any
 
-from lattice._errors import DivergenceError, InputError, within
+from lattice._errors import DivergenceError, InputError, RunError, within
 from lattice.analysis._measures import unpacked
 from lattice.backends._choice import Compute, stepper_class
 from lattice.experiment._folder import Folder, claimed
@@ -24,14 +24,14 @@ Stages = Callable[[str, float], None]
 def write_outputs(plan: Plan, path: Path, compute: Compute, overwrite: bool, progress: Stages) -> list[Path]:
     stepper_class(compute.chosen)
     with claimed(path, plan.fingerprint(compute), overwrite) as folder:
-        if len(list(folder.work.iterdir())) > 2:
+        if folder.has_work:
             getLogger("lattice").info(f"Going on from the unfinished work in {path}.")
         try:
             if not (folder.outputs / RESULT_FILE).exists():
                 _simulate(plan, folder, compute, progress)
-        except (InputError, DivergenceError):
-            # Trying again cannot help, and the folder should be free for the corrected experiment.
-            if not any(folder.work.glob("cells-*")):
+        except (InputError, RunError) as error:
+            # Unless there is work to lose, the folder should be free for the corrected experiment.
+            if isinstance(error, DivergenceError) or not folder.has_work:
                 folder.discard_work()
             raise
         with whole_file(folder.outputs / "experiment.toml") as draft:
@@ -56,11 +56,13 @@ def film_again(source: Path, path: Path | None, options: dict[str, Any], overwri
 
 def _simulate(plan: Plan, folder: Folder, compute: Compute, progress: Stages) -> None:
     path, report = folder.outputs / RESULT_FILE, partial(progress, "Simulating")
-    if plan.study is None:
-        run_to_file(plan, compute, folder.work, path, report)
-    else:
+    if plan.study is not None:
         result = plan.study.run(compute, report, Batches(folder.work))
-        save(result.assign_attrs(experiment=plan.text(compute)), path)
+    elif plan.diagram is not None:
+        result = plan.diagram.run(compute, report)
+    else:
+        return run_to_file(plan, compute, folder.work, path, report)
+    save(result.assign_attrs(experiment=plan.text(compute)), path)
 
 
 def _show(plan: Plan, folder: Path, progress: Stages) -> None:
@@ -78,6 +80,8 @@ def _show(plan: Plan, folder: Path, progress: Stages) -> None:
         progress("Drawing", 1)
         if plan.study is not None:
             write_summary(result, result.attrs["axes"].split(), folder / "summary.csv")
-        elif plan.movie_format != "none" and has_picture(result):
+        elif "point" in result.dims:
+            write_summary(result, ["point"], folder / "summary.csv")
+        elif plan.is_one_run and plan.movie_format != "none" and has_picture(result):
             path, report = folder / f"movie.{plan.movie_format}", partial(progress, "Filming")
             movie(result, path, overwrite=True, progress=report, **asdict(plan.movie))

@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 
 _TABLES = ("model", "network", "patch", "stimulus", "reset", "schedule", "noise", "run", "record", "sweep")
 _STUDIES: dict[str, Callable[..., Study]] = {"threshold": threshold_study, "attractors": attractors_study, "resection": resection_study}
-_KEYS = ("format_version", "description", *_TABLES, *_STUDIES, "analysis", "movie")
+_KEYS = ("format_version", "description", *_TABLES, *_STUDIES, "bifurcation", "analysis", "movie")
 _SIMULATION_KEYS, _COMPUTE_KEYS = ("dt", "method", "initial", "seed"), ("backend", "precision", "threads")
 
 
@@ -54,6 +54,8 @@ class Plan:
         run = table_of(document, "run")
         with within("run"):
             check.known_keys(run, ("duration", *_SIMULATION_KEYS, *_COMPUTE_KEYS))
+            if "bifurcation" in document:
+                run.setdefault("duration", 20.0)
             if "duration" not in run:
                 raise InputError("is required: how many seconds to simulate", "duration")
             self.compute = Compute(**{key: run[key] for key in _COMPUTE_KEYS if key in run})
@@ -67,7 +69,15 @@ class Plan:
             check.known_keys(record, ("every", "variables", "nodes"))
         self.recording = recording_of(setup, record.get("every"), record.get("variables", ["output"]), record.get("nodes", "all"))
         self.study = self._study(record)
-        if self.study is None:
+        self.diagram = None
+        if "bifurcation" in document:
+            from lattice.experiment._diagrams import Diagram
+
+            if self.study is not None:
+                raise InputError("cannot be combined with a sweep", "bifurcation")
+            self.diagram = Diagram(table_of(document, "bifurcation"), self.simulation, self.duration)
+        self.is_one_run = self.study is None and self.diagram is None
+        if self.is_one_run:
             check_events_within(setup, self.steps)
             if self.recording.every > self.steps:
                 raise InputError(f"is longer than the run, {self.duration:g} s. Times are in seconds", "record.every")
@@ -125,7 +135,7 @@ class Plan:
                 if not isinstance(options, dict):
                     check.flag(options, name)
             self.analyses = resolved(table)
-            if self.analyses and self.study is not None:
+            if self.analyses and not self.is_one_run:
                 raise InputError("is for a single run; in a sweep, list the measures under `keep`")
             rehearse(self.analyses, self.simulation._setup, self.recording, self.steps)
 
@@ -133,8 +143,8 @@ class Plan:
         table = table_of(self.document, "movie")
         with within("movie"):
             check.known_keys(table, ["format", *defaults_of(MovieOptions)])
-            if table and self.study is not None:
-                raise InputError("a sweep has no movie; run one of its cells by itself")
+            if table and not self.is_one_run:
+                raise InputError("only a single run has a movie")
             recorded, asked = self.recording.variables, dict(table)
             self.movie_format = check.choice(table.setdefault("format", "mp4"), "format", ("mp4", "gif", "none"))
             if recorded:
@@ -142,7 +152,7 @@ class Plan:
             self.movie = built(MovieOptions, table, "format")
             if self.movie.tips:
                 rehearse({"tips": BuiltIn("spiral_tips", {})}, self.simulation._setup, self.recording, self.steps)
-        if self.study is not None or not (asked or len(self.simulation.network) > 1):
+        if not self.is_one_run or not (asked or len(self.simulation.network) > 1):
             table.clear()
 
 

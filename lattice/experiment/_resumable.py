@@ -1,6 +1,5 @@
 """Runs and sweeps that keep their progress on the disk, and go on from it."""
 
-import copy
 import math
 import shutil
 import time
@@ -19,6 +18,7 @@ from lattice.experiment._plan import Plan
 from lattice.io._files import whole_file
 from lattice.io._results import FORMAT_VERSION, check_format, open_result, save
 from lattice.io._spool import Spool
+from lattice.simulation import Simulation
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -47,7 +47,7 @@ class Batches:
 
 def run_to_file(plan: Plan, compute: Compute, work: Path, path: Path, progress: Progress) -> None:
     """Advance in pieces. After each, the frames are appended to a spool and the state is saved."""
-    simulation, checkpoint = copy.copy(plan.simulation), work / "checkpoint.npz"
+    simulation, checkpoint = Simulation._of(plan.simulation._setup), work / "checkpoint.npz"
     spool = Spool(work, 0)
     if checkpoint.exists():
         simulation._now, spool.frames = _read_checkpoint(checkpoint)

@@ -66,7 +66,7 @@ class Equations:
 @lru_cache(maxsize=128)
 def read(text: str, parameters: tuple[str, ...]) -> Equations:
     """Each line is `dx/dt = ...`, `name = ...` or `function(a, b) = ...`. A name is defined before it is used."""
-    lines = list(_lines(text))
+    lines = list(lines_of(text))
     variables = tuple(match[1] for _, left, _ in lines if (match := _DERIVATIVE.fullmatch(left)))
     equations = Equations(text, parameters, variables)
     taken: set[str] = set()
@@ -91,7 +91,7 @@ def read(text: str, parameters: tuple[str, ...]) -> Equations:
     return equations
 
 
-def _lines(text: str) -> Iterator[tuple[int, str, str]]:
+def lines_of(text: str) -> Iterator[tuple[int, str, str]]:
     """Number, left side and right side of each equation. An open bracket carries an equation on to the next line."""
     pending, first = "", 0
     for number, line in enumerate(text.splitlines(), start=1):

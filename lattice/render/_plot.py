@@ -4,12 +4,14 @@ import os
 from collections.abc import Sequence
 
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from lattice import _checks as check
 from lattice._errors import InputError
 from lattice.io._files import whole_file
 from lattice.render._analyses import analysis_figure
+from lattice.render._diagrams import diagram_figure
 from lattice.render._runs import run_figure
 from lattice.render._sweeps import sweep_figure
 
@@ -19,22 +21,28 @@ def plot(
     path: str | os.PathLike[str] | None = None,
     *,
     variables: Sequence[str] | None = None,
+    axes: Axes | None = None,
     overwrite: bool = False,
 ) -> Figure:
     """Draw a run, a sweep or an analysis, and save it if a `path` is given (.png, .pdf or .svg).
 
-    `variables` chooses what to draw of a sweep; by default it is everything that has one value for each cell.
+    `variables` chooses what to draw of a sweep; by default it is everything that has one value for each cell. A
+    bifurcation diagram or phase portrait can be drawn into existing `axes`, such as those of a map.
     """
     if not isinstance(result, xr.Dataset | xr.DataArray):
         raise InputError(f"must be the result of a run, a sweep or an analysis, not {type(result).__name__}", "result")
+    if axes is not None and "diagram" not in result.attrs:
+        raise InputError("only bifurcation diagrams and phase portraits can be drawn into given axes", "axes")
     figure: Figure | None
     if isinstance(result, xr.DataArray):
         figure = analysis_figure(result)
+    elif "diagram" in result.attrs:
+        figure = diagram_figure(result, axes)
     elif "axes" in result.attrs:
-        axes = [name for name in result.attrs["axes"].split() if name in result.dims]
-        allowed = [str(name) for name, array in result.data_vars.items() if set(array.dims) == set(axes)]
+        swept = [name for name in result.attrs["axes"].split() if name in result.dims]
+        allowed = [str(name) for name, array in result.data_vars.items() if set(array.dims) == set(swept)]
         chosen = None if variables is None else [check.choice(v, "variables", allowed) for v in check.items(variables, "variables")]
-        figure = sweep_figure(result.assign_attrs(axes=" ".join(axes)), chosen)
+        figure = sweep_figure(result.assign_attrs(axes=" ".join(swept)), chosen)
     elif "mean_output" in result and result.sizes["time"]:
         figure = run_figure(result)
     else:

@@ -1,0 +1,1 @@
+"""How equilibria and oscillations depend on parameters."""

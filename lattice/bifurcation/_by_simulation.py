@@ -1,0 +1,146 @@
+"""What simulation alone tells of the dynamics. These work for any network, and on every back end."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from lattice import _checks as check
+from lattice._errors import DivergenceError, InputError, within
+from lattice.backends._choice import Compute
+from lattice.bifurcation._family import bare, parameter_path
+from lattice.engine._batch import Batch, Progress, Recording, Snapshot, history_slots
+from lattice.engine._request import steps_of
+from lattice.engine._rest import rest_states
+from lattice.engine._result import attributes
+from lattice.engine._setup import Setup
+from lattice.engine._start import initial_states
+from lattice.engine._step_size import check_values
+from lattice.networks._region import Where
+from lattice.simulation import Simulation
+from lattice.sweeps import _axes
+from lattice.sweeps._study import base_of
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_MOST_EXTREMA = 64
+_NUDGE = 1e-6  # of each variable's range
+_SEPARATION = 1e-8
+_RESCALE_EVERY = 250  # of the model's usual steps
+
+
+def scan(
+    simulation: Simulation,
+    duration: float,
+    *,
+    nodes: Where = "all",
+    backend: str = "auto",
+    precision: str = "float64",
+    threads: int | None = None,
+    progress: Progress | None = None,
+    **parameter: Any,
+) -> "xr.Dataset":
+    """Step one parameter through its values and back again, carrying the state, so that hysteresis shows.
+
+    Each value is run for `duration`. `maxima` and `minima` (direction, parameter, extremum) are the last local extrema
+    of the mean output of `nodes` in the second half, or its final value if it has none. The state gets a minute random
+    nudge at each value, so that it does not stay on an unstable or merely symmetric solution.
+    """
+    import xarray as xr
+
+    base, compute = bare(base_of(simulation)), Compute(backend, precision, threads)
+    if len(parameter) != 1:
+        raise InputError("needs one parameter with a list of values, as in R=range(100, 160)")
+    ((name, given),) = parameter.items()
+    path = parameter_path(name, base)
+    with within(name):
+        values = _axes.values_of(name, given, base)
+        setups = [_axes.varied(base, {path: value}) for value in values]
+        for setup in setups:
+            check_values(setup)
+    with within("nodes"):
+        region = base.network.region(nodes)
+    recording = Recording(("output",), region.nodes, 1) if len(region) < len(base.network) else Recording(every=1)
+    steps, random = steps_of(duration, base), np.random.default_rng(base.seed)
+
+    found = np.full((2, 2, len(values), _MOST_EXTREMA), np.nan)
+    now, order = Snapshot(_first_state(setups[0], compute)), [*enumerate(setups), *reversed(list(enumerate(setups)))]
+    for done, (index, setup) in enumerate(order):
+        nudge = _NUDGE * base.model._spans()[:, None] * random.standard_normal(now.state.shape)
+        same_past = now.history is not None and now.history.shape[1] == history_slots(setup)
+        batch = Batch([setup], compute, Snapshot(now.state + nudge, now.step, None, now.history if same_past else None), recording)
+        frames = batch.advance(steps)
+        if not batch.running.size:
+            raise DivergenceError(f"the state did not stay finite at {name} = {values[index]:g}; try a smaller dt")
+        trace, now = frames.values[0, 0].mean(axis=1) if recording.variables else frames.means[0], batch.snapshot()
+        for side, sign in enumerate((1, -1)):
+            extrema = sign * _local_maxima(sign * trace[len(trace) // 2 :])[-_MOST_EXTREMA:]
+            found[side, done // len(values), index, : len(extrema)] = extrema
+        if progress:
+            progress((done + 1) / len(order))
+
+    dimensions, unit = ("direction", name, "extremum"), {"units": base.model._unit("output")}
+    coordinates = {"direction": ("direction", ["forward", "backward"], {"units": "1"}), name: (name, values, {"units": _axes.unit_of(path, base)})}
+    about = attributes(base, compute) | {"diagram": "scan", "varied": name}
+    return xr.Dataset({"maxima": (dimensions, found[0], unit), "minima": (dimensions, found[1], unit)}, coordinates, about)
+
+
+def lyapunov(
+    simulation: Simulation, duration: float, *, backend: str = "auto", threads: int | None = None, progress: Progress | None = None
+) -> "xr.Dataset":
+    """The largest Lyapunov `exponent` in 1/s: positive for chaos, zero on a cycle, negative at rest.
+
+    Two copies run side by side in float64, and the gap between them, past included, is shrunk back now and then
+    (Benettin's method). The first quarter is left out. `error` is the standard error over eight stretches of the rest, and
+    `estimate(time)` shows the convergence.
+    """
+    import xarray as xr
+
+    setup, compute = base_of(simulation), Compute(backend, "float64", threads)
+    if setup.placed["reset"]:
+        raise InputError("a reset would close the gap that is being measured", "reset.0")
+    steps = steps_of(duration, setup)
+    interval = min(round(_RESCALE_EVERY * setup.model.dt / setup.dt), steps // 16)
+    if interval < 1:
+        raise InputError("is too short for an average", "duration")
+    spans, state = setup.model._spans()[:, None], _first_state(setup, compute)
+    twin = state + _SEPARATION * spans * np.random.default_rng(setup.seed).standard_normal(state.shape)
+    batch, growth = Batch([setup, setup], compute, Snapshot(np.concatenate([state, twin]))), []
+    while batch.step + interval <= steps:
+        batch.advance(interval)
+        if batch.running.size < 2:
+            raise DivergenceError(f"the state did not stay finite up to t = {batch.step * setup.dt:g} s; try a smaller dt")
+        now = batch.snapshot()
+        factor = max(np.sqrt(np.mean(((now.state[1] - now.state[0]) / spans) ** 2)) / _SEPARATION, 1e-12)
+        for pair in (now.state, now.history):
+            if pair is not None:
+                pair[1] = pair[0] + (pair[1] - pair[0]) / factor
+        batch.stepper.write(0, now.state)
+        if now.history is not None:
+            batch.stepper.write_history(now.history)
+        growth.append(np.log(factor) / (interval * setup.dt))
+        if progress:
+            progress(batch.step / steps)
+
+    rates, time = (np.array(values)[len(growth) // 4 :] for values in (growth, np.arange(1, len(growth) + 1) * interval * setup.dt))
+    error = np.std([part.mean() for part in np.array_split(rates, 8)], ddof=1) / np.sqrt(8)
+    variables = {"exponent": ((), rates.mean()), "error": ((), error), "estimate": ("time", rates.cumsum() / np.arange(1, len(rates) + 1))}
+    described = {name: (*variable, {"units": "1/s"}) for name, variable in variables.items()}
+    return xr.Dataset(described, {"time": ("time", time, {"units": "s"})}, attributes(setup, compute) | {"diagram": "lyapunov"})
+
+
+def _first_state(setup: Setup, compute: Compute) -> np.ndarray:
+    rests = rest_states([setup], compute) if setup.rest_parameters == {} else []
+    (state,) = initial_states([setup], rests, compute)
+    if state is None:
+        raise InputError('there is no stable rest state to start from; use "zero", "random" or given values', "initial")
+    return np.array(state)[None]
+
+
+def _local_maxima(trace: np.ndarray) -> np.ndarray:
+    """Each refined by the parabola through three samples."""
+    before, at, after = trace[:-2], trace[1:-1], trace[2:]
+    peaks = (at > before) & (at >= after) & (2 * at - before - after > 1e-13 * abs(at))
+    if not peaks.any():
+        return trace[-1:]
+    return (at + (after - before) ** 2 / (8 * np.where(peaks, 2 * at - before - after, 1)))[peaks]

@@ -1,0 +1,119 @@
+"""Bifurcation diagrams and phase portraits. Each is drawn into given axes, so that several can be laid over each other."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from lattice.render import _style as style
+
+_ORBIT, _BACKWARD, _FIRST, _SECOND = "#0072b2", "#d55e00", "#d55e00", "#009e73"
+_MARKS = {
+    "fold": ("s", "#e69f00"),
+    "hopf": ("o", "#d55e00"),
+    "period-doubling": ("D", "#cc79a7"),
+    "torus": ("^", "#009e73"),
+    "branch": ("x", "#555555"),
+    "maximum": ("*", "#009e73"),
+}
+
+
+def diagram_figure(result: xr.Dataset, axes: Axes | None) -> Figure:
+    kind = result.attrs["diagram"]
+    if axes is None:
+        axes = style.new_figure(6.4, 4.8).add_subplot(projection="3d" if kind == "critical manifold" else None)
+    draw = {"equilibria": _equilibria, "orbits": _orbits, "scan": _scan, "lyapunov": _lyapunov}
+    draw |= {"nullclines": _nullclines, "critical manifold": _manifold}
+    is_overlay = bool(axes.collections or axes.images) and kind.endswith("curve")
+    limits = axes.axis()
+    draw.get(kind, _curve)(axes, result)
+    if is_overlay:
+        axes.axis(limits)
+    else:
+        handles = dict(zip(*axes.get_legend_handles_labels()[::-1], strict=True))
+        if handles:
+            axes.legend(handles.values(), handles.keys(), frameon=False, fontsize=8)
+        style.open_frame(axes)
+    figure = axes.get_figure(root=True)
+    assert isinstance(figure, Figure)
+    return figure
+
+
+def _by_stability(axes: Any, stable: np.ndarray, *columns: np.ndarray, special: Any = False, **look: Any) -> None:
+    """Solid where stable, dashed where not. A special point is on the border, and belongs to both."""
+    stable = stable | (special & (np.append(stable[1:], False) | np.append(False, stable[:-1])))
+    solid = stable[:-1] & stable[1:]
+    changes = [0, *(np.flatnonzero(np.diff(solid)) + 1), len(solid)]
+    for first, last in zip(changes, changes[1:] if len(solid) else [], strict=False):
+        line = {"linestyle": "-", "linewidth": 1.5} if solid[first] else {"linestyle": "--", "linewidth": 0.9}
+        axes.plot(*(column[first : last + 1] for column in columns), **line, **look | ({} if solid[first] else {"label": None}))
+
+
+def _branch(axes: Axes, result: xr.Dataset, heights: list[xr.DataArray], **look: Any) -> None:
+    parameter, kinds = result[result.attrs["varied"]], result.kind.values
+    for height in heights:
+        _by_stability(axes, result.stable.values.astype(bool), parameter.values, height.values, special=kinds != "", **look)
+    for kind in sorted(set(kinds) - {""}):
+        marker, colour = _MARKS[kind]
+        axes.plot(parameter[kinds == kind], heights[0][kinds == kind], marker, color=colour, markersize=5, label=kind, zorder=3)
+    axes.set(xlabel=style.label(parameter), ylabel=style.label(heights[0].rename("output")))
+
+
+def _equilibria(axes: Axes, result: xr.Dataset) -> None:
+    _branch(axes, result, [result.mean_output], color=style.INK, label="stable equilibrium")
+
+
+def _orbits(axes: Axes, result: xr.Dataset) -> None:
+    _branch(axes, result, [result.maximum, result.minimum], color=_ORBIT, label="stable orbit")
+
+
+def _curve(axes: Axes, result: xr.Dataset) -> None:
+    x, y = (result[name] for name in result.attrs["varied"].split())
+    if axes.get_xlabel() == style.label(y):
+        x, y = y, x
+    axes.plot(x, y, "o-" if x.size < 15 else "-", color=_BACKWARD, markersize=4, label=result.attrs["diagram"])
+    axes.set(xlabel=style.label(x), ylabel=style.label(y))
+
+
+def _scan(axes: Axes, result: xr.Dataset) -> None:
+    parameter = result[result.attrs["varied"]]
+    for direction, colour, size in (("forward", style.INK, 3.5), ("backward", _BACKWARD, 1.5)):
+        extrema = np.hstack([result[name].sel(direction=direction).values for name in ("maxima", "minima")])
+        places = np.repeat(parameter.values, extrema.shape[1])
+        axes.plot(places, extrema.ravel(), ".", color=colour, markersize=size, label=direction, rasterized=True)
+    axes.set(xlabel=style.label(parameter), ylabel=style.label(result.maxima.rename("extrema of the output")))
+
+
+def _lyapunov(axes: Axes, result: xr.Dataset) -> None:
+    axes.axhline(0, color="#999999", linewidth=0.6)
+    axes.plot(result.time, result.estimate, color=style.INK, label=f"{float(result.exponent):.3g} ± {float(result.error):.1g}")
+    axes.set(xlabel="time (s)", ylabel="largest Lyapunov exponent (1/s)")
+
+
+def _nullclines(axes: Axes, result: xr.Dataset) -> None:
+    x, y, names = result["first"].values, result["second"].values, result["variable"].values
+    slopes, some = result.slope.values.transpose(2, 1, 0), slice(len(x) // 32, None, max(1, len(x) // 16))
+    headings = (slopes / np.array([np.ptp(x), np.ptp(y)])[:, None, None])[:, some, some]
+    axes.quiver(x[some], y[some], *headings / (np.hypot(*headings) + 1e-300), color="#c8c8c8", pivot="middle", scale=28)
+    for slope, name, colour in zip(slopes, names, (_FIRST, _SECOND), strict=True):
+        if np.nanmin(slope) < 0 < np.nanmax(slope):
+            axes.contour(x, y, slope, [0], colors=colour, linewidths=1.6)
+        axes.plot([], [], color=colour, label=f"d{name}/dt = 0")
+    axes.plot(*result.trajectory.values.T, color=_ORBIT, linewidth=0.8)
+    axes.set(xlabel=names[0], ylabel=names[1], xlim=(x[0], x[-1]), ylim=(y[0], y[-1]))
+
+
+def _manifold(axes: Any, result: xr.Dataset) -> None:
+    low, high = result.attrs["slow_range"]
+    axes.plot_surface(*result.nullcline.values.transpose(2, 0, 1), color="#56b4e9", alpha=0.22, linewidth=0, rcount=25, ccount=2)
+    for loop in result.cycles.values[np.isfinite(result.cycles.values).all(axis=(1, 2))]:
+        axes.plot(*loop.T, color=_SECOND, alpha=0.45, linewidth=0.8, label="fast cycles")
+    manifold = result.manifold.values
+    manifold = np.where(((low <= manifold[:, 2]) & (manifold[:, 2] <= high))[:, None], manifold, np.nan)
+    _by_stability(axes, result.stable.values.astype(bool), *manifold.T, color=_ORBIT, label="fast equilibria")
+    axes.plot(*result.trajectory.values[result.sizes["time"] // 3 :].T, color=style.INK, linewidth=1.2, label="trajectory")
+    axes.set(**dict(zip(("xlabel", "ylabel", "zlabel"), result["variable"].values, strict=True)), zlim=(low, high))
+    axes.view_init(16, -68)
+    axes.set_box_aspect(None, zoom=0.92)
