@@ -23,7 +23,7 @@ def profile(axes: Any, orbit: Any) -> None:
 
 def snaking(report: Report) -> None:
     """The branch from the first Hopf point, stable and then unstable, towards a homoclinic orbit."""
-    branch = lt.orbits(absence(), hopf=1, nu_se=(0.5, 16), intervals=60, step=0.25, points=170)
+    branch = lt.orbits(absence(), hopf=1, nu_se=(0.5, 16), intervals=60, step=0.25, points=330)
     report.claim("the spike appears at nu_se, by the text", "3.9", special(branch, "maximum")[0])
     report.claim("the spike appears at nu_se, by Fig. 3", "about 3.75", special(branch, "maximum")[0])
     report.claim("first period doubling: nu_se", "6.055", special(branch, "period-doubling")[0])
@@ -126,7 +126,7 @@ def chaos(report: Report) -> None:
         draw(axes, absence(nu_se=nu_se).run(24).output.sel(time=slice(20, 24)), f"nu_se = {nu_se}")
     for axes, tau in zip(report.panels("figure-11-12", 1, 2, (5, 3.5)), (0.25, 0.01), strict=True):
         found = lt.scan(absence(tau=tau), 12, nu_se=np.arange(15, 90) / 10)
-        lt.plot(found.where(found.maxima[0, :, 0] < 200, drop=True).where(lambda extrema: extrema < 200), axes=axes)
+        lt.plot(found.where(found < 200).assign_attrs(found.attrs), axes=axes)
         finish(axes, f"tau = {tau}")
 
 

@@ -35,6 +35,9 @@ from .inputs._schedules import Gaussian as Gaussian
 from .inputs._schedules import Ramp as Ramp
 from .inputs._schedules import Sine as Sine
 from .inputs._schedules import Table as Table
+from .io._connectomes import read_network as read_network
+from .io._edf import write_edf as write_edf
+from .io._parameter_maps import read_map as read_map
 from .io._results import open_result as open_result
 from .io._results import save as save
 from .models._maps import Patch as Patch

@@ -31,6 +31,7 @@ def run(
     backend: Backend = None,
     precision: Precision = None,
     threads: Threads = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run a sweep on this Dask cluster.")] = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Run an experiment, and write its result, figures and movie."""
@@ -40,12 +41,13 @@ def run(
         from lattice.experiment._experiment import load
         from lattice.experiment._findings import findings
         from lattice.io._results import open_result
+        from lattice.sweeps._cluster import connected
 
         loaded = load(experiment, dict(map(parse_setting, settings or [])))
         folder = out or Path("results", Path(experiment).stem)
-        with progress_bars() as move:
+        with connected(scheduler) as client, progress_bars() as move:
             files = loaded.write(
-                folder, overwrite=overwrite, backend=backend, precision=precision, threads=threads, progress=move
+                folder, overwrite=overwrite, backend=backend, precision=precision, threads=threads, progress=move, client=client
             )
         with open_result(folder) as result:
             print(*findings(result), sep="\n  ")

@@ -1,6 +1,10 @@
 """From a batch's arrays to a Dataset."""
 
 import json
+import platform
+from contextlib import suppress
+from functools import cache
+from importlib import metadata
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,6 +20,15 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _TAKEN = ("time", "node", "x", "y", "label", "pulse", "stimulus", "stimulated", "resected", "mean_output", "outcome", "response_length")
+
+
+@cache
+def _versions() -> str:
+    found = {"python": platform.python_version()}
+    for package in ("numpy", "scipy", "sympy", "numba", "llvmlite", "cupy-cuda12x", "cupy-cuda13x", "xarray"):
+        with suppress(metadata.PackageNotFoundError):
+            found[package] = metadata.version(package)
+    return json.dumps(found)
 
 
 def stored_name(variable: str) -> str:
@@ -74,6 +87,7 @@ def attributes(setup: Setup, compute: Compute) -> dict[str, Any]:
     return {
         "format_version": FORMAT_VERSION,
         "lattice_version": VERSION,
+        "versions": _versions(),
         "model": setup.model.name,
         "parameters": json.dumps(numbers),
         "network": setup.network.kind,
@@ -85,4 +99,4 @@ def attributes(setup: Setup, compute: Compute) -> dict[str, Any]:
         "seed": setup.seed,
         "backend": compute.chosen,
         "precision": compute.precision,
-    }
+    } | ({"network_origin": setup.network.origin} if setup.network.origin else {})

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from lattice import _checks as check
-from lattice._errors import within
+from lattice._errors import InputError, within
 from lattice.backends._choice import Compute
 from lattice.engine._batch import Progress
 from lattice.experiment import _document
@@ -50,14 +50,15 @@ class Experiment:
         precision: str | None = None,
         threads: int | None = None,
         progress: Progress | None = None,
+        client: Any = None,
     ) -> "xr.Dataset":
-        """Return the result, and write nothing. The arguments override those in [run]."""
-        plan, compute = self._plan, self._compute(backend, precision, threads)
+        """Return the result, and write nothing. The arguments override those in [run]; `client` is as for `sweep`."""
+        plan, compute = self._plan, self._compute(backend, precision, threads, client)
         with within(file=self._name):
             if plan.diagram is not None:
                 result = plan.diagram.run(compute, progress)
             elif plan.study is not None:
-                result = plan.study.run(compute, progress)
+                result = plan.study.run(compute, progress, client=client)
             else:
                 result = self.simulation()._advance(plan.steps, plan.recording, compute, progress)
                 if plan.analyses:
@@ -74,6 +75,7 @@ class Experiment:
         precision: str | None = None,
         threads: int | None = None,
         progress: Callable[[str, float], None] | None = None,
+        client: Any = None,
     ) -> list[Path]:
         """Do what `lattice run` does, and return the files written.
 
@@ -82,14 +84,16 @@ class Experiment:
         """
         from lattice.experiment._outputs import write_outputs
 
-        compute = self._compute(backend, precision, threads)
+        compute = self._compute(backend, precision, threads, client)
         with within(file=self._name):
-            return write_outputs(self._plan, Path(folder), compute, overwrite, progress or (lambda stage, share: None))
+            return write_outputs(self._plan, Path(folder), compute, overwrite, progress or (lambda stage, share: None), client)
 
     def __repr__(self) -> str:
         cells = f", {self._plan.study.grid.size:,} cells" if self._plan.study else ""
         return f"<Experiment {self._name}: {self._plan.simulation.model.name} for {self._plan.duration:g} s{cells}>"
 
-    def _compute(self, backend: str | None, precision: str | None, threads: int | None) -> Compute:
+    def _compute(self, backend: str | None, precision: str | None, threads: int | None, client: Any) -> Compute:
+        if client is not None and self._plan.study is None:
+            raise InputError("only a sweep can be shared out over a cluster", file=self._name)
         given: dict[str, Any] = {"backend": backend, "precision": precision, "threads": threads}
         return replace(self._plan.compute, **{key: value for key, value in given.items() if value is not None})

@@ -15,20 +15,22 @@ from lattice.backends._choice import Compute, stepper_class
 from lattice.experiment._folder import Folder, claimed
 from lattice.experiment._plan import Plan
 from lattice.experiment._resumable import Batches, run_to_file
+from lattice.io._edf import write_edf
 from lattice.io._files import whole_file
 from lattice.io._results import RESULT_FILE, open_result, save, write_summary
 
 Stages = Callable[[str, float], None]
 
 
-def write_outputs(plan: Plan, path: Path, compute: Compute, overwrite: bool, progress: Stages) -> list[Path]:
-    stepper_class(compute.chosen)
+def write_outputs(plan: Plan, path: Path, compute: Compute, overwrite: bool, progress: Stages, client: Any) -> list[Path]:
+    if client is None:
+        stepper_class(compute.chosen)
     with claimed(path, plan.fingerprint(compute), overwrite) as folder:
         if folder.has_work:
             getLogger("lattice").info(f"Going on from the unfinished work in {path}.")
         try:
             if not (folder.outputs / RESULT_FILE).exists():
-                _simulate(plan, folder, compute, progress)
+                _simulate(plan, folder, compute, progress, client)
         except (InputError, RunError) as error:
             # Unless there is work to lose, the folder should be free for the corrected experiment.
             if isinstance(error, DivergenceError) or not folder.has_work:
@@ -54,10 +56,10 @@ def film_again(source: Path, path: Path | None, options: dict[str, Any], overwri
         return movie(result, path, overwrite=overwrite, progress=partial(progress, "Filming"), **stored | options)
 
 
-def _simulate(plan: Plan, folder: Folder, compute: Compute, progress: Stages) -> None:
+def _simulate(plan: Plan, folder: Folder, compute: Compute, progress: Stages, client: Any) -> None:
     path, report = folder.outputs / RESULT_FILE, partial(progress, "Simulating")
     if plan.study is not None:
-        result = plan.study.run(compute, report, Batches(folder.work))
+        result = plan.study.run(compute, report, Batches(folder.work), client)
     elif plan.diagram is not None:
         result = plan.diagram.run(compute, report)
     else:
@@ -78,6 +80,8 @@ def _show(plan: Plan, folder: Path, progress: Stages) -> None:
             if figure := analysis_figure(unpacked(name, result), result):
                 save_figure(figure, folder / f"{name}.png", overwrite=True)
         progress("Drawing", 1)
+        if "electrodes" in plan.analyses:
+            write_edf(result.electrodes, folder / "electrodes.edf", overwrite=True)
         if plan.study is not None:
             write_summary(result, result.attrs["axes"].split(), folder / "summary.csv")
         elif "point" in result.dims:

@@ -1,6 +1,7 @@
 """Builds objects from the tables of a document, and writes the defaults that they took back into it."""
 
 import inspect
+import os
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
@@ -11,6 +12,8 @@ from lattice.engine._setup import Input
 from lattice.experiment._document import Document
 from lattice.inputs import _noise, _schedules
 from lattice.inputs._events import Pulse, Reset
+from lattice.io._connectomes import read_network
+from lattice.io._parameter_maps import read_map
 from lattice.models._catalogue import MODELS
 from lattice.models._maps import Patch, Scatter
 from lattice.models._model import Model
@@ -20,9 +23,10 @@ from lattice.networks._network import Network
 
 T = TypeVar("T")
 
-_SHEETS: dict[str, Callable[..., Network]] = {
+_NETWORKS: dict[str, Callable[..., Network]] = {
     build.__name__: build for build in (_sheets.chain, _sheets.square, _sheets.hexagonal, _sheets.hexagon)
 }
+_NETWORKS["file"] = read_network
 _CUTS = ("remove", "silence")
 _DEFINITION = ("equations", "defaults", "input", "dt", "units", "ranges")
 
@@ -62,14 +66,15 @@ class Reader:
             return _sheets.chain(1)
         table = table_of(self.document, "network")
         with within("network"):
-            kind = _kind(table, _SHEETS, {*_sheets.DEFAULT_OPTIONS, "nodes", "rows", "columns", "rings"})
-            sizes = [name for name in inspect.signature(_SHEETS[kind]).parameters if name != "options"]
-            check.known_keys(table, ["kind", *sizes, *_sheets.DEFAULT_OPTIONS, *_CUTS])
-            network = built(_SHEETS[kind], table, "kind", *_CUTS)
+            kind = _kind(table, _NETWORKS, {key for build in _NETWORKS.values() for key in _keys_of(build)})
+            check.known_keys(table, ["kind", *_keys_of(_NETWORKS[kind]), *_CUTS])
+            if kind == "file":
+                self._locate(table, "path", "lengths", "positions", "labels")
+            network = built(_NETWORKS[kind], table, "kind", *_CUTS)
             for how in (how for how in _CUTS if how in table):
                 with within(how):
                     network = getattr(network, how)(table[how])
-        fill(table, _sheets.DEFAULT_OPTIONS)
+        fill(table, {} if kind == "file" else _sheets.DEFAULT_OPTIONS)
         if "long_range" in table:
             fill(table["long_range"], defaults_of(LongRange))
         # These two follow from other settings, so they must stay open if those are swept.
@@ -117,14 +122,35 @@ class Reader:
         for name, value in parameters.items():
             if isinstance(value, dict):
                 with within(name):
-                    parameters[name] = built(Scatter, value)
+                    parameters[name] = self._map(value, network)
         return parameters
+
+    def _map(self, table: dict[str, Any], network: Network) -> Any:
+        options = defaults_of(read_map)
+        check.known_keys(table, ["file", *options] if "file" in table else ["mean", "sd", "seed", "file"])
+        if "file" not in table:
+            return built(Scatter, table)
+        self._locate(table, "file")
+        return read_map(network=network, **table)
+
+    def _locate(self, table: dict[str, Any], *keys: str) -> None:
+        """Paths are relative to the experiment file. They are written back in full, so that its copy finds them too."""
+        for key in keys:
+            if key in table:
+                name = os.fspath(table[key]) if isinstance(table[key], os.PathLike) else check.text(table[key], key)
+                table[key] = os.path.abspath(self.folder / os.path.expanduser(name.replace("\\", "/").replace("\0", "")))
+                self.files.append(Path(table[key]))
 
     def _each(self, name: str) -> Iterator[dict[str, Any]]:
         tables = self.document.get(name, [])
         if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
             raise InputError(f"must be written [[{name}]], with double brackets, since there can be several", name)
         return iter(tables)
+
+
+def _keys_of(build: Callable[..., Network]) -> list[str]:
+    names = list(inspect.signature(build).parameters)
+    return [*names[:-1], *_sheets.DEFAULT_OPTIONS] if names[-1] == "options" else names
 
 
 def _kind(table: dict[str, Any], kinds: Mapping[str, Any], other_keys: set[str] | None = None) -> str:

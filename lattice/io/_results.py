@@ -2,6 +2,7 @@
 
 import csv
 import os
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +14,10 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 RESULT_FILE = "result.nc"
+_MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+_NOT_LEFT_ALONE = re.compile(
+    rf"\s*[=+\-@].*|[\t\r].*|[\d.,:/ -]+(e[-+]?\d+)?%?|true|false|{_MONTH}[ -]?\d+|\d+[ -]?{_MONTH}", re.IGNORECASE | re.DOTALL
+)
 
 
 def save(result: "xr.Dataset", path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
@@ -60,11 +65,12 @@ def write_summary(result: "xr.Dataset", dimensions: list[str], path: Path) -> No
 
 
 def write_table(header: list[str], rows: list[Any], path: Path) -> None:
-    with whole_file(path) as draft, draft.open("w", newline="", encoding="utf-8") as file:
+    # A spreadsheet takes a file for UTF-8 only if it has the mark.
+    is_plain = all(value.isascii() for row in (header, *rows) for value in row if isinstance(value, str))
+    with whole_file(path) as draft, draft.open("w", newline="", encoding="utf-8" if is_plain else "utf-8-sig") as file:
         csv.writer(file).writerows([_as_cell(value) for value in row] for row in (header, *rows))
 
 
 def _as_cell(value: Any) -> Any:
-    """A spreadsheet would run text that looks like a formula; a leading apostrophe keeps it text."""
-    risky = isinstance(value, str) and (value.lstrip().startswith(("=", "+", "-", "@")) or value.startswith(("\t", "\r")))
-    return f"'{value}" if risky else value
+    """A spreadsheet would run text that looks like a formula, and convert what looks like a number or date. A leading apostrophe keeps it text."""
+    return f"'{value}" if isinstance(value, str) and _NOT_LEFT_ALONE.fullmatch(value) else value

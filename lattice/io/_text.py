@@ -1,6 +1,9 @@
 """The one place where a user's bytes become text."""
 
 import codecs
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from lattice import _checks as check
@@ -16,10 +19,20 @@ _MARKS = (
 )
 
 
-def read_bytes(path: Path, limit: int = limits.FILE_BYTES) -> bytes:
+@contextmanager
+def about_file(name: str | os.PathLike[str], key: str) -> Iterator[Path]:
+    """Check that the setting `key` names a file, and name both in any error about its content."""
+    path = Path(name if isinstance(name, os.PathLike) else check.text(name, key))
     try:
-        if not path.is_file():
-            raise InputError("is a folder, not a file" if path.is_dir() else "there is no such file")
+        if not os.path.isfile(path):
+            raise InputError("is a folder, not a file" if os.path.isdir(path) else "there is no such file")
+        yield path
+    except InputError as error:
+        raise InputError(f"{path}: {error}", key) from None
+
+
+def read_bytes(path: Path, limit: int = limits.TEXT_BYTES) -> bytes:
+    try:
         limits.refuse_above(limit, path.stat().st_size, "bytes", "Keep large data in .npy or .npz files.")
         return path.read_bytes()
     except OSError as error:

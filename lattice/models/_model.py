@@ -45,11 +45,13 @@ class Model:
     _parsed: ClassVar[_equations.Equations]
 
     def __init_subclass__(cls) -> None:
+        if not hasattr(cls, "equations"):
+            return  # a base for other models, or a class that is being unpickled and gets its attributes afterwards
         for name, value in check.table(cls.defaults, "defaults").items():
             check.number(value, f"defaults.{name}")
             if name in _RESERVED:
                 raise InputError("is a reserved word; give the parameter another name", f"defaults.{name}")
-        cls._parsed = _equations.read(check.text(getattr(cls, "equations", None), "equations"), tuple(cls.defaults))
+        cls._parsed = _equations.read(check.text(cls.equations, "equations"), tuple(cls.defaults))
         check.number(cls.dt, "dt", above=0)
         if cls.input is not None:
             check.choice(cls.input, "input", cls.defaults)
@@ -64,6 +66,8 @@ class Model:
                 check.number(high - low, f"{name} (high - low)", above=0)
 
     def __init__(self, preset: str | None = None, *, patches: Sequence[Patch] = (), **parameters: Any) -> None:
+        if not hasattr(self, "_parsed"):
+            raise InputError("a model's class must state its equations", "equations")
         self.preset = None if preset is None else check.choice(preset, "preset", self.presets)
         published = {**self.defaults, **self.presets.get(preset or "", {})}
         self.parameters: dict[str, Value] = {name: float(value) for name, value in published.items()}

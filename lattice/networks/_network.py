@@ -37,6 +37,7 @@ class Network:
     labels: tuple[str, ...] | None
     _build: Callable[..., "Network"]
     _settings: Mapping[str, Any]
+    origin: str = ""  # if it was read from a file, what was found there
     _placed: bool = True  # False if the positions were made up for drawing
     _periods: np.ndarray = field(default_factory=lambda: np.zeros((0, 2)))
     _heights: np.ndarray | None = None  # z, which counts for lengths only

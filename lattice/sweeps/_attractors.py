@@ -35,6 +35,7 @@ def attractors(
     precision: str = "float64",
     threads: int | None = None,
     progress: Progress | None = None,
+    client: Any = None,
     **axes: Any,
 ) -> "xr.Dataset":
     """Run each combination of the `axes` (see `sweep`) from several random states, without the simulation's inputs.
@@ -44,7 +45,7 @@ def attractors(
     for each start. `attractor` has what all starts reached, or "multistable". `has_rest` says whether a stable low rest
     state exists, found by a start or not.
     """
-    return attractors_study(base_of(simulation), duration, axes, starts=starts).run(Compute(backend, precision, threads), progress)
+    return attractors_study(base_of(simulation), duration, axes, starts=starts).run(Compute(backend, precision, threads), progress, client=client)
 
 
 def attractors_study(base: Setup, duration: float, axes: Mapping[str, Any], *, starts: int = 5) -> Study:

@@ -37,6 +37,7 @@ def resection(
     precision: str = "float64",
     threads: int | None = None,
     progress: Progress | None = None,
+    client: Any = None,
 ) -> "xr.Dataset":
     """Cut out a disc of `radius` mm around each node of `at` in turn, and stimulate each of `sites` again.
 
@@ -45,7 +46,7 @@ def resection(
     whose response is prolonged, and `prolonged_before` counts the same sites on the intact network.
     """
     options: dict[str, Any] = {"at": at, "radius": radius, "sites": sites, "how": how, "prolonged": prolonged}
-    return resection_study(base_of(simulation), duration, **options).run(Compute(backend, precision, threads), progress)
+    return resection_study(base_of(simulation), duration, **options).run(Compute(backend, precision, threads), progress, client=client)
 
 
 def resection_study(

@@ -1,7 +1,7 @@
 """Works through a grid batch by batch, whatever the question that is asked of each cell."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
@@ -12,12 +12,13 @@ from lattice.backends._choice import Compute
 from lattice.engine._batch import Progress, batch_key, cells_per_batch
 from lattice.engine._setup import Setup
 from lattice.simulation import Simulation
+from lattice.sweeps import _cluster
 from lattice.sweeps._grid import Grid
 
 if TYPE_CHECKING:
     import xarray as xr
 
-_MOST_EFFORT = 4e9  # node-steps in a batch: the most that an interruption can cost
+_MOST_EFFORT = 1e9  # node-steps in a batch: the most that an interruption can cost
 
 
 class Question(Protocol):
@@ -42,27 +43,46 @@ class Study:
     question: Question
     summarise: Callable[["xr.Dataset"], "xr.Dataset"] | None = None
 
-    def run(self, compute: Compute, progress: Progress | None = None, store: Store | None = None) -> "xr.Dataset":
+    def run(self, compute: Compute, progress: Progress | None = None, store: Store | None = None, client: Any = None) -> "xr.Dataset":
         answers = store.finished() if store else []
         done = np.zeros(self.grid.size, bool)
         for answer in answers:
             done[answer.cell.values] = True
 
-        for cells in self._batches(~done, compute):
+        def report(cells_under_way: float = 0) -> None:
+            if progress:
+                progress((np.count_nonzero(done) + cells_under_way) / self.grid.size)
 
-            def report(share: float, before: int = int(done.sum()), size: int = len(cells)) -> None:
-                if progress:
-                    progress((before + share * size) / self.grid.size)
-
-            answers.append(self.answer(cells, compute, report))
+        if client is None:
+            coming = self._answers(np.flatnonzero(~done), compute, report)
+        else:
+            size = min(-(-self.grid.size // (4 * _cluster.slots(client))), 256 * (16 if compute.backend == "cupy" else 1))
+            shares = (cells[k : k + size] for cells in self._groups(np.flatnonzero(~done)) for k in range(0, len(cells), size))
+            # A worker runs a task on each of its threads, so a task takes one.
+            coming = _cluster.results(client, _on_worker, (self, replace(compute, threads=compute.threads or 1)), shares)
+        for answer in coming:
+            answers.append(answer)
             if store:
-                store.add(answers[-1])
-            done[cells] = True
-            report(1)
-        result = self.grid.assemble(joined(answers), compute)
+                store.add(answer)
+            done[answer.cell.values] = True
+            report()
+        backends = " ".join(sorted({answer.attrs["backend"] for answer in answers}))
+        result = self.grid.assemble(joined(answers), compute).assign_attrs(backend=backends)
         return self.summarise(result) if self.summarise else result
 
-    def answer(self, cells: np.ndarray, compute: Compute, progress: Progress = lambda share: None) -> "xr.Dataset":
+    def _answers(self, wanted: np.ndarray, compute: Compute, report: Callable[[float], None]) -> Iterator["xr.Dataset"]:
+        for cells in self._groups(wanted):
+            # The ends of the axes have the longest delays.
+            size = min(self._batch_size(self.grid.setup(cell), compute) for cell in {cells[0], cells[-1]})
+            for batch in np.array_split(cells, -(-len(cells) // size)):
+                answer = self._answer(batch, compute, lambda share, count=len(batch): report(share * count))  # type: ignore[misc]
+                yield answer.assign_attrs(backend=compute.chosen)
+
+    def _groups(self, wanted: np.ndarray) -> Iterator[np.ndarray]:
+        is_wanted = np.isin(np.arange(self.grid.size), wanted)
+        return (group[is_wanted[group]] for group in self.grid.groups() if is_wanted[group].any())
+
+    def _answer(self, cells: np.ndarray, compute: Compute, progress: Progress) -> "xr.Dataset":
         setups = {cell: self.grid.setup(cell) for cell in cells}
         groups: dict[Any, list[int]] = {}
         for cell, setup in setups.items():
@@ -72,18 +92,15 @@ class Study:
             for group in groups.values()
         ])
 
-    def _batches(self, wanted: np.ndarray, compute: Compute) -> Iterator[np.ndarray]:
-        for group in self.grid.groups():
-            cells = group[wanted[group]]
-            if cells.size:
-                # The ends of the axes have the longest delays.
-                size = min(self._batch_size(self.grid.setup(cell), compute) for cell in {group[0], group[-1]})
-                yield from np.array_split(cells, -(-len(cells) // size))
-
     def _batch_size(self, setup: Setup, compute: Compute) -> int:
         size = cells_per_batch(setup, compute, self.question.recorded_bytes(setup, compute))
         effort = max(len(setup.network), 16) * self.grid.duration / setup.dt
         return size if compute.chosen == "cupy" else min(size, max(compute.cores, int(_MOST_EFFORT / effort)))
+
+
+def _on_worker(shared: tuple[Study, Compute], cells: np.ndarray) -> "xr.Dataset":
+    study, compute = shared
+    return joined(list(study._answers(cells, compute, lambda cells: None))).assign_attrs(backend=compute.chosen)
 
 
 def base_of(simulation: Simulation) -> Setup:

@@ -36,6 +36,7 @@ def sweep(
     precision: str = "float64",
     threads: int | None = None,
     progress: Progress | None = None,
+    client: Any = None,
     **axes: Any,
 ) -> "xr.Dataset":
     """Run a copy of `simulation` from its initial state for each combination of the `axes`, which become dimensions.
@@ -48,10 +49,11 @@ def sweep(
     record: what those functions get to see: `every`, `variables` and `nodes`, as for `Simulation.run`.
     repeats: run each cell this many times more from a minutely different state, to find chaotic responses.
     convergence: run this many cells, spread over the sweep, again with half the step.
+    client: a `dask.distributed.Client`, whose workers then do the work, each with its own back end.
     """
     options = {"stop_at_rest": stop_at_rest, "keep": keep, "repeats": repeats, "convergence": convergence}
     study = sweep_study(base_of(simulation), duration, axes, record or {}, **options)  # type: ignore[arg-type]
-    return study.run(Compute(backend, precision, threads), progress)
+    return study.run(Compute(backend, precision, threads), progress, client=client)
 
 
 def sweep_study(

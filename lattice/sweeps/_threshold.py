@@ -40,6 +40,7 @@ def threshold(
     precision: str = "float64",
     threads: int | None = None,
     progress: Progress | None = None,
+    client: Any = None,
     **axes: Any,
 ) -> "xr.Dataset":
     """The least strength of the first pulse that propagates, for each combination of the `axes` (see `sweep`).
@@ -50,7 +51,7 @@ def threshold(
     not; it is infinite if none does, and NaN where `status` is not "finished".
     """
     options: dict[str, Any] = {"low": low, "high": high, "tolerance": tolerance, "reaches": reaches, "level": level}
-    return threshold_study(base_of(simulation), duration, axes, **options).run(Compute(backend, precision, threads), progress)
+    return threshold_study(base_of(simulation), duration, axes, **options).run(Compute(backend, precision, threads), progress, client=client)
 
 
 def threshold_study(

@@ -1,0 +1,69 @@
+"""Hands batches to the workers of a Dask cluster. Everything travels over the connection, so no disk is shared."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from itertools import islice
+from typing import Any, TypeVar
+
+from lattice._errors import InputError, RunError
+
+T = TypeVar("T")
+
+_PATIENCE = 15  # s
+
+
+@contextmanager
+def connected(address: str | None) -> Iterator[Any]:
+    """A Client for the scheduler at `address`, or None without one."""
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError('needs Dask. Run pip install ".[cluster]" in a clone of neural-lattice', "--scheduler") from None
+    try:
+        client = Client(address, timeout=_PATIENCE, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise RunError(f"no Dask scheduler answers at {address} ({error})") from None
+    with client:
+        yield client
+
+
+def slots(client: Any) -> int:
+    """How many tasks can run at once just now."""
+    if not hasattr(client, "nthreads"):
+        raise InputError(f"must be a dask.distributed.Client, not {type(client).__name__}", "client")
+    return max(1, sum(client.nthreads().values()))
+
+
+def results(client: Any, work: Callable[[Any, Any], T], shared: Any, shares: Iterator[Any]) -> Iterator[T]:
+    """work(shared, share) for each share, in the order of finishing. Dask repeats what a lost worker had."""
+    from concurrent.futures import CancelledError
+
+    from distributed import KilledWorker, as_completed
+
+    # As a task's result, and not scattered, it can be made again if the workers that hold it are lost.
+    held, pending = client.submit(_same, shared, pure=False), as_completed(loop=client.loop)
+    futures = set()
+
+    def top_up() -> None:
+        for share in islice(shares, max(0, 64 + 2 * slots(client) - len(futures))):
+            futures.add(future := client.submit(work, held, share, pure=False))
+            pending.add(future)
+
+    try:
+        top_up()
+        for future in pending:
+            yield future.result()
+            futures.discard(future)
+            top_up()
+    except (KilledWorker, CancelledError) as error:
+        raise RunError(f"the cluster lost a batch ({error}). Check its workers' logs and memory") from error
+    finally:
+        for future in futures:
+            future.release()
+
+
+def _same(value: T) -> T:
+    return value
