@@ -42,7 +42,9 @@ def compiled_peer() -> jitcdde:
         0.2 * late + 0.2 * rate(y(2)),
     ]
     rises = [14400 * (push - y(k)) - 300 * y(k + 4) for k, push in enumerate(pushes, start=1)]
-    peer = jitcdde([*map(y, range(4, 8)), 1e4 * (rate(y(1)) - y(0)) - 200 * y(4), *rises], max_delay=0.04, verbose=False)
+    peer = jitcdde(
+        [*map(y, range(4, 8)), 1e4 * (rate(y(1)) - y(0)) - 200 * y(4), *rises], max_delay=0.04, verbose=False
+    )
     with tempfile.TemporaryDirectory() as empty, contextlib.chdir(empty):  # its build would read our pyproject.toml
         peer.compile_C(simplify=False)
     return peer
@@ -66,14 +68,19 @@ def main() -> None:
         return float(abs(output - truth)[JUDGED].max())
 
     steps = {dt: error(ours(dt)[1]) for dt in (0.002, 0.001, 0.0005, 0.0004, 0.0002)}
-    print("| JiTCDDE's tolerance | error | seconds | dt as exact | error | seconds | Ratio |\n|---|---|---|---|---|---|---|")
+    print(
+        "| JiTCDDE's tolerance | error | seconds | dt as exact | error | seconds | Ratio |\n|---|---|---|---|---|---|---|"
+    )
     for tolerance in (1e-6, 1e-8, 1e-9):
         their_error = error(theirs(peer, tolerance)[1])
         dt = next((dt for dt, own in steps.items() if own <= their_error), min(steps))
         pairs = [(theirs(peer, tolerance)[0], ours(dt)[0]) for _ in range(3)]
         slow, fast = map(statistics.median, zip(*pairs, strict=True))
         ratio = statistics.median(a / b for a, b in pairs)
-        print(f"| {tolerance:g} | {their_error:.2g} | {slow:.3g} | {dt:g} | {steps[dt]:.2g} | {fast:.3g} | **{ratio:.1f}** |", flush=True)
+        print(
+            f"| {tolerance:g} | {their_error:.2g} | {slow:.3g} | {dt:g} | {steps[dt]:.2g} | {fast:.3g} | **{ratio:.1f}** |",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":

@@ -39,14 +39,18 @@ def by_shifts(weights):
     def gather(rate):
         padded = jnp.pad(rate, reach)
         parts = ((padded[reach + k : reach + k + NODES], band) for k, band in bands)
-        return sum(jnp.where(band != 0, part if band.max() == 1 else float(band.max()) * part, 0) for part, band in parts)
+        return sum(
+            jnp.where(band != 0, part if band.max() == 1 else float(band.max()) * part, 0) for part, band in parts
+        )
 
     return gather
 
 
 def by_segments(weights):
     links = weights.tocoo()
-    return lambda rate: jax.ops.segment_sum(jnp.asarray(links.data) * rate[links.col], links.row, NODES, indices_are_sorted=True)
+    return lambda rate: jax.ops.segment_sum(
+        jnp.asarray(links.data) * rate[links.col], links.row, NODES, indices_are_sorted=True
+    )
 
 
 def by_table(weights):
@@ -67,7 +71,9 @@ def by_stencil(weights):
     settings = {key: value for key, value in WORK["network"].items() if key not in ("kind", "long_range")}
     regular, side = lt.square(**settings).weights, settings["rows"]
     middle, rest = regular[[NODES // 2]].tocoo(), by_segments(weights - regular)
-    terms = [(*divmod(int(source), side), float(weight)) for source, weight in zip(middle.col, middle.data, strict=True)]
+    terms = [
+        (*divmod(int(source), side), float(weight)) for source, weight in zip(middle.col, middle.data, strict=True)
+    ]
 
     def gather(rate):
         padded = jnp.pad(rate.reshape(side, side), side // 2)
@@ -114,7 +120,9 @@ def main():
         axes = [np.linspace(axis["from"], axis["to"], axis["count"]) for axis in map(WORK["sweep"].get, "RB")]
         cells = [grid.ravel() for grid in np.meshgrid(*axes)]
         arguments = [np.resize(values, (jax.device_count(), -(-len(values) // jax.device_count()))) for values in cells]
-        each = jax.vmap(simulate) if PLATFORM != "cpu" else lambda R, B: jax.lax.map(lambda cell: simulate(*cell), (R, B))
+        each = (
+            jax.vmap(simulate) if PLATFORM != "cpu" else lambda R, B: jax.lax.map(lambda cell: simulate(*cell), (R, B))
+        )
         run = jax.pmap(each).lower(*arguments).compile()
     else:
         arguments = [float(WORK["model"][name]) for name in "RB"]

@@ -1,6 +1,6 @@
 """Compiles the CUDA kernels for a named architecture, which needs no GPU, and reads the assembler's report.
 
-    python benchmarks/nvrtc.py      prints the table of docs/gpu.md
+python benchmarks/nvrtc.py      prints the table of docs/gpu.md
 """
 
 import re
@@ -63,7 +63,9 @@ def grid_bytes(program: Program, size: int, links: int = 6) -> int:
 
 
 def main() -> None:
-    print("| Model | Precision | Block kernel: registers | most nodes | shared bytes | Grid kernels: registers | launches | bytes |")
+    print(
+        "| Model | Precision | Block kernel: registers | most nodes | shared bytes | Grid kernels: registers | launches | bytes |"
+    )
     print("|---|---|---|---|---|---|---|---|")
     for name, model in MODELS.items():
         program = program_of(lt.Simulation(model(), lt.hexagonal(29, 15, spacing=40)))
@@ -71,7 +73,10 @@ def main() -> None:
             reports = [compiled(program, precision, architecture)[1] for architecture in ARCHITECTURES]
             block, *grid = (max(report[k].registers for report in reports) for k in _cupy.kernel_names(program)[:-2])
             shared = _cupy.block_launch(program, 421, np.dtype(precision)).shared_bytes
-            launches, moved = len(grid) - _source.joins_steps(program), grid_bytes(program, np.dtype(precision).itemsize)
+            launches, moved = (
+                len(grid) - _source.joins_steps(program),
+                grid_bytes(program, np.dtype(precision).itemsize),
+            )
             row = name, precision, block, most_threads(block), f"{shared:,}", ", ".join(map(str, grid)), launches, moved
             print("|", " | ".join(map(str, row)), "|")
 

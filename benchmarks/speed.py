@@ -1,6 +1,6 @@
 """Times the workloads through `lattice.load(...).run()`, in turn with the JAX baseline, and prints medians.
 
-    python benchmarks/speed.py [WORKLOAD ...] [--precision P] [--backend B] [--rounds N]
+python benchmarks/speed.py [WORKLOAD ...] [--precision P] [--backend B] [--rounds N]
 """
 
 import argparse
@@ -23,8 +23,18 @@ FORMS |= {"exponential": ["matrix", "table", "segments", "stencil"], "graph": ["
 
 class Baseline:
     def __init__(self, path: Path, precision: str, backend: str, form: str) -> None:
-        command = [sys.executable, HERE / "jax_baseline.py", path, precision, "cuda" if backend == "cupy" else "cpu", form]
-        self.form, self.process = form, subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
+        command = [
+            sys.executable,
+            HERE / "jax_baseline.py",
+            path,
+            precision,
+            "cuda" if backend == "cupy" else "cpu",
+            form,
+        ]
+        self.form, self.process = (
+            form,
+            subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True),
+        )
         if self.process.stdout.readline() != "ready\n":
             raise SystemExit('the JAX baseline did not start; pip install ".[benchmark]"')
 

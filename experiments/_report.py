@@ -37,7 +37,9 @@ class Report:
             self._number(claim, value, computed, max(0.5 * 10**-digits, abs(value) * (0.1 if match[1] else 0.01)))
         elif match := re.fullmatch(rf"({_NUMBER}) (to|\+-) ({_NUMBER})", published):
             a, b = float(match[1]), float(match[3])
-            self._number(claim, (a + b) / 2 if match[2] == "to" else a, computed, (b - a) / 2 if match[2] == "to" else b)
+            self._number(
+                claim, (a + b) / 2 if match[2] == "to" else a, computed, (b - a) / 2 if match[2] == "to" else b
+            )
         else:
             found = np.asarray(computed).item()
             words = ("yes" if found else "no") if isinstance(found, bool) else str(found)
@@ -50,7 +52,9 @@ class Report:
     def skip(self, claim: str, published: str) -> None:
         self.claims.append(Claim(self.paper, claim, published, "", "", "not attempted"))
 
-    def panels(self, name: str, rows: int, columns: int, size: tuple[float, float] = (4.2, 2.8), **each: Any) -> list[Any]:
+    def panels(
+        self, name: str, rows: int, columns: int, size: tuple[float, float] = (4.2, 2.8), **each: Any
+    ) -> list[Any]:
         """The axes of a new figure, row by row. `size` is that of one, in inches."""
         self.figures[name] = figure = Figure((size[0] * columns, size[1] * rows), dpi=130, layout="constrained")
         return list(figure.subplots(rows, columns, squeeze=False, subplot_kw=each).ravel())
@@ -59,8 +63,12 @@ class Report:
         agrees = abs(float(computed) - published) <= tolerance
         self._add(claim, float(f"{published:.8g}"), float(f"{float(computed):.7g}"), float(f"{tolerance:.3g}"), agrees)
 
-    def _add(self, claim: str, published: float | str, computed: float | str, tolerance: float | str, agrees: bool) -> None:
-        self.claims.append(Claim(self.paper, claim, published, computed, tolerance, "reproduced" if agrees else "differs"))
+    def _add(
+        self, claim: str, published: float | str, computed: float | str, tolerance: float | str, agrees: bool
+    ) -> None:
+        self.claims.append(
+            Claim(self.paper, claim, published, computed, tolerance, "reproduced" if agrees else "differs")
+        )
 
 
 def draw(axes: Axes, traces: xr.DataArray, title: str, offset: float = 0) -> None:

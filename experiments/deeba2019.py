@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from lattice.experiments._report import Report, draw, finish, special
 
 import lattice as lt
-from lattice.experiments._report import Report, draw, finish, special
 
 MODEL = lt.Corticothalamic("tonic-clonic")
 FAINT_NOISE = [lt.WhiteNoise(1e-6)]
@@ -67,14 +67,18 @@ def bifurcations(report: Report) -> None:
     report.claim("the large cycle ends, going down, at nu_se", "0.98", folds[0])
     report.check("the large cycle ends, going down, at nu_se", 0.8964, folds[0], 0.005)
     report.claim("maximal firing above nu_se", "1.542", folds[1])
-    report.check("peak of the cycle that coexists with rest at 0.95", 56.959, np.interp(0.95, cycle.nu_se, cycle.maximum), 0.2)
+    report.check(
+        "peak of the cycle that coexists with rest at 0.95", 56.959, np.interp(0.95, cycle.nu_se, cycle.maximum), 0.2
+    )
     (axes,) = report.panels("figure-2b-16", 1, 1, (6.5, 4.5))
     lt.plot(branch, axes=axes)
     lt.plot(cycle, axes=axes)
 
 
 def one_seizure(report: Report) -> None:
-    run = lt.Simulation(MODEL, inputs=[ramp(), *FAINT_NOISE]).run(300, variables=["output", "phi_e_dot", "phi_r", "phi_s"])
+    run = lt.Simulation(MODEL, inputs=[ramp(), *FAINT_NOISE]).run(
+        300, variables=["output", "phi_e_dot", "phi_r", "phi_s"]
+    )
     found, plateau, start = lt.discharge(run, above=50, until=30), lt.rhythm(run, start=149, end=151), onset(run)
     report.claim("onset", "about 113.5", found.onset)
     report.claim("frequency on the plateau", "about 10", plateau.frequency)
@@ -82,7 +86,12 @@ def one_seizure(report: Report) -> None:
         report.check(f"plateau: {name}", reference, plateau[name], 0.001 * reference)
     report.check("end", 211.76, found.offset, 0.3)
     for delta, reference in ((10, 112.565), (2, 107.115)):
-        report.check(f"onset after a kick, without noise, for Delta = {delta}", reference, onset(seizure(ramp(delta=delta), KICK, 120)), 0.15)
+        report.check(
+            f"onset after a kick, without noise, for Delta = {delta}",
+            reference,
+            onset(seizure(ramp(delta=delta), KICK, 120)),
+            0.15,
+        )
 
     run, early, late = run.isel(node=0), slice(start - 5, start + 1), slice(205, 216)
     panels = report.panels("figure-1-2a", 2, 3)
@@ -94,13 +103,21 @@ def one_seizure(report: Report) -> None:
     panels[4].semilogy(power.frequency, power, "k", linewidth=0.8)
     finish(panels[4], "1(e)", "frequency (Hz)", "power")
     for half, colour in ((slice(150, 300, 3), "#999999"), (slice(0, 150, 3), "k")):
-        panels[5].plot(ramp()(run.time.sel(time=half).values), run.output.sel(time=half), color=colour, linewidth=0.3, alpha=0.7)
+        panels[5].plot(
+            ramp()(run.time.sel(time=half).values), run.output.sel(time=half), color=colour, linewidth=0.3, alpha=0.7
+        )
     finish(panels[5], "2(a)   rising black, falling grey", "nu_se (mV s)", "phi_e (1/s)")
-    for axes, stretch in zip(report.panels("figure-3", 1, 3), (slice(start - 5, start - 0.5), slice(start - 0.5, start + 3), late), strict=True):
+    for axes, stretch in zip(
+        report.panels("figure-3", 1, 3),
+        (slice(start - 5, start - 0.5), slice(start - 0.5, start + 3), late),
+        strict=True,
+    ):
         axes.plot(run.output.sel(time=stretch), run.phi_e_dot.sel(time=stretch), "k", linewidth=0.3)
         finish(axes, f"{stretch.start:.1f} to {stretch.stop:.1f} s", "phi_e (1/s)", "its rate of change (1/s^2)")
     report.figures["figure-4"] = lt.plot(lt.spectrogram(run, window=3, highest=100))
-    for axes, (name, stretch) in zip(report.panels("figure-5", 2, 2), [(n, s) for n in ("phi_r", "phi_s") for s in (early, late)], strict=True):
+    for axes, (name, stretch) in zip(
+        report.panels("figure-5", 2, 2), [(n, s) for n in ("phi_r", "phi_s") for s in (early, late)], strict=True
+    ):
         draw(axes, run[name].sel(time=stretch), "")
     panels = report.panels("figure-6", 3, 2)
     for left, right, name in zip(panels[::2], panels[1::2], ("output", "phi_r", "phi_s"), strict=True):
@@ -111,7 +128,9 @@ def one_seizure(report: Report) -> None:
 
 
 def profiles(report: Report) -> None:
-    ramps = {f"maximum {to}": ramp(to) for to in (1, 1.05, 1.25)} | {f"Delta = {delta}": ramp(delta=delta) for delta in (2, 20, 60)}
+    ramps = {f"maximum {to}": ramp(to) for to in (1, 1.05, 1.25)} | {
+        f"Delta = {delta}": ramp(delta=delta) for delta in (2, 20, 60)
+    }
     ramps |= {f"t2 - t1 = {length}": ramp(t2=100 + length) for length in (20, 40, 60)}
     durations = {}
     for axes, (title, schedule) in zip(report.panels("figure-7", 3, 3, (4, 2.4)), ramps.items(), strict=True):
@@ -132,9 +151,21 @@ def transition_times(report: Report) -> None:
     hopf, maxima, deltas = first_hopf(), np.linspace(1.05, 1.55, 11), np.array([2, 4, 7, 10, 15, 20, 30, 40, 50])
     by_maximum = [crossing(ramp(to), hopf)[0] for to in maxima]
     by_delta, rates = np.transpose([crossing(ramp(delta=delta), hopf) for delta in deltas])
-    report.claim("Fig. 8a: the threshold is crossed earlier with a higher maximum", "yes", (np.diff(by_maximum) < 0).all())
-    report.claim("Fig. 8b: with Delta, the crossing first comes later and then earlier", "yes", 0 < by_delta.argmax() < len(deltas) - 1)
-    for axes, x, y, name in zip(report.panels("figure-8", 1, 2), (maxima, deltas), (by_maximum, by_delta), ("maximum (mV s)", "Delta (s)"), strict=True):
+    report.claim(
+        "Fig. 8a: the threshold is crossed earlier with a higher maximum", "yes", (np.diff(by_maximum) < 0).all()
+    )
+    report.claim(
+        "Fig. 8b: with Delta, the crossing first comes later and then earlier",
+        "yes",
+        0 < by_delta.argmax() < len(deltas) - 1,
+    )
+    for axes, x, y, name in zip(
+        report.panels("figure-8", 1, 2),
+        (maxima, deltas),
+        (by_maximum, by_delta),
+        ("maximum (mV s)", "Delta (s)"),
+        strict=True,
+    ):
         axes.plot(x, y, "ko-", markersize=3)
         finish(axes, "", name, "time of the crossing (s)")
 
@@ -143,22 +174,38 @@ def transition_times(report: Report) -> None:
         runs = [seizure(ramp(delta=delta), others, 160) for delta in deltas]
         delays = np.array([onset(run) for run in runs]) - by_delta
         lingering = np.array([onset(run) - transient(run)[1] for run in runs])
-        report.claim(f"Fig. 10a, {name}: the delay of onset is linear in (d nu / dt)^-1/2", "yes", np.corrcoef(slowness, delays)[0, 1] > 0.98)
+        report.claim(
+            f"Fig. 10a, {name}: the delay of onset is linear in (d nu / dt)^-1/2",
+            "yes",
+            np.corrcoef(slowness, delays)[0, 1] > 0.98,
+        )
         report.claim(f"Fig. 10a, {name}: slope", "0.042 +- 0.004", np.polyfit(slowness, delays, 1)[0])
         panels[0].plot(slowness, delays, "o-", markersize=3, label=name)
         panels[1].plot(slowness, lingering, "o-", markersize=3)
     seen = np.isfinite(lingering)
-    report.claim(f"Fig. 10b, {name}: slope", "0.003 +- 0.001", np.polyfit(slowness[seen], lingering[seen], 1)[0] if seen.sum() > 1 else np.nan)
+    report.claim(
+        f"Fig. 10b, {name}: slope",
+        "0.003 +- 0.001",
+        np.polyfit(slowness[seen], lingering[seen], 1)[0] if seen.sum() > 1 else np.nan,
+    )
     panels[0].legend(frameon=False)
     finish(panels[0], "a", "(d nu / dt)^-1/2 (V^-1/2)", "from crossing to onset (s)")
     finish(panels[1], "b", "(d nu / dt)^-1/2 (V^-1/2)", "from 18 Hz to onset (s)")
 
     # From where the paper puts the end of the cycle, until the amplitude has halved.
     start = 300 - crossing(ramp(), 0.98)[0]
-    amplitude = np.ptp(seizure(ramp(), duration=start // 1 + 21).mean_output.sel(time=slice(start, None)).values[:20_000].reshape(-1, 200), axis=1)
+    amplitude = np.ptp(
+        seizure(ramp(), duration=start // 1 + 21)
+        .mean_output.sel(time=slice(start, None))
+        .values[:20_000]
+        .reshape(-1, 200),
+        axis=1,
+    )
     squares, decay = (0.2 * np.arange(len(amplitude))) ** 2, np.log(amplitude / amplitude[0])
     early = decay > -np.log(2)
-    report.claim("Fig. 10c: rate of the Gaussian decay", "0.0116 +- 0.0002", -np.polyfit(squares[early], decay[early], 1)[0])
+    report.claim(
+        "Fig. 10c: rate of the Gaussian decay", "0.0116 +- 0.0002", -np.polyfit(squares[early], decay[early], 1)[0]
+    )
     panels[2].plot(squares[decay > -6], decay[decay > -6], "k.-")
     finish(panels[2], "c", "(t - t_lc2)^2 (s^2)", "ln(A / A_lc2)")
 
@@ -172,7 +219,9 @@ def saddle_cycles(report: Report) -> None:
     for above, below, delta, published in zip(panels[:2], panels[2:], (2, 50), ("yes", "no"), strict=True):
         run = seizure(ramp(delta=delta), duration=160)
         frequency, start = transient(run)[0], onset(run)
-        report.claim(f"an 18 Hz transient for Delta = {delta} (here {frequency:.1f} Hz)", published, np.isfinite(frequency))
+        report.claim(
+            f"an 18 Hz transient for Delta = {delta} (here {frequency:.1f} Hz)", published, np.isfinite(frequency)
+        )
         power = lt.spectrogram(run, window=1, start=start - 10, end=start + 2)
         above.semilogy(power.frequency, power.sel(window=slice(None, start - 1)).mean("window"), "k", linewidth=0.9)
         finish(above, f"Delta = {delta}, before onset", "frequency (Hz)", "power")
@@ -185,8 +234,14 @@ def saddle_cycles(report: Report) -> None:
     rates = np.array([crossing(ramp(*point), hopf)[1] for point in grid])
     present = np.array([np.isfinite(transient(seizure(ramp(*point), duration=160))[0]) for point in grid])
     slow, fast = present[rates < 0.007], present[rates > 0.009]
-    report.claim(f"Fig. 13: no 18 Hz transient on ramps slower than 0.007 mV (here in {slow.sum()} of {slow.size})", "yes", not slow.any())
-    report.claim(f"Fig. 13: always one on ramps faster than 0.009 mV (here in {fast.sum()} of {fast.size})", "yes", fast.all())
+    report.claim(
+        f"Fig. 13: no 18 Hz transient on ramps slower than 0.007 mV (here in {slow.sum()} of {slow.size})",
+        "yes",
+        not slow.any(),
+    )
+    report.claim(
+        f"Fig. 13: always one on ramps faster than 0.009 mV (here in {fast.sum()} of {fast.size})", "yes", fast.all()
+    )
     for chosen, colour, name in ((present, "#999999", "18 Hz transient"), (~present, "k", "none")):
         axes.semilogx(rates[chosen], np.array(grid)[chosen, 0], "x", color=colour, label=name)
     axes.axvspan(0.007, 0.009, color="#e69f00", alpha=0.25, label="the paper's border")

@@ -7,21 +7,25 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from lattice.experiments._report import Report, draw, finish, special
 
 import lattice as lt
-from lattice.experiments._report import Report, draw, finish, special
 
 SHEET = lt.hexagonal(29, 15)
 WITH_FOCUS = lt.JansenRit(R=20, B=28, patches=[lt.Patch(SHEET.disk((0, 0), 1), B=22)])
 MIDDLE_ROW = SHEET.box((-7, 0), (7, 0)).nodes
 
 
-def pulsed(model: lt.JansenRit, network: lt.Network, where: Any = "centre", to: float = 300, start: float = 0) -> lt.Simulation:
+def pulsed(
+    model: lt.JansenRit, network: lt.Network, where: Any = "centre", to: float = 300, start: float = 0
+) -> lt.Simulation:
     return lt.Simulation(model, network, [lt.Pulse(where, to=to, start=start, duration=0.1)])
 
 
 def end_of_rest(network: lt.Network, B: float = 22) -> float:
-    return special(lt.equilibria(lt.Simulation(lt.JansenRit(B=B), network), R=(0, 150), until="fold", step=0.1), "fold")[0]
+    return special(
+        lt.equilibria(lt.Simulation(lt.JansenRit(B=B), network), R=(0, 150), until="fold", step=0.1), "fold"
+    )[0]
 
 
 def settled(R: float, network: lt.Network, duration: float = 20, seed: int = 0) -> xr.Dataset:
@@ -46,14 +50,20 @@ def two_nodes(report: Report) -> None:
 
     model = lt.JansenRit(R=130)
     for where, name in ((0, "one node"), ("all", "both nodes, as in the text")):
-        report.claim(f"2 nodes, R = 130: threshold, stimulating {name}", "62 to 62.5", lt.threshold(pulsed(model, pair, where, 100), 3).threshold)
+        report.claim(
+            f"2 nodes, R = 130: threshold, stimulating {name}",
+            "62 to 62.5",
+            lt.threshold(pulsed(model, pair, where, 100), 3).threshold,
+        )
     pulses = [lt.Pulse(0, to=62, start=1), lt.Pulse(0, to=62.5, start=4)]
     draw(panels[3], lt.Simulation(model, pair, pulses).run(7).output, "d   strengths 62 and 62.5", 35)
     for axes, duration in ((panels[4], 0.1), (panels[5], 0.2)):
         run = lt.Simulation(model, pair, [lt.Pulse(0, to=150, start=0.5, duration=duration)]).run(2)
         trace = run.output.values[:, 1]
         humps = (trace[1:-1] > trace[:-2]) & (trace[1:-1] > trace[2:]) & (trace[1:-1] > 6)
-        report.claim(f"2 nodes, R = 130, strength 150 for {duration} s: a prolonged response (Fig. 1e)", "yes", humps.sum() > 1)
+        report.claim(
+            f"2 nodes, R = 130, strength 150 for {duration} s: a prolonged response (Fig. 1e)", "yes", humps.sum() > 1
+        )
         draw(axes, run.output, f"e   strength 150 for {duration} s", 35)
 
 
@@ -79,7 +89,9 @@ def chain_of_21(report: Report) -> None:
     by_A, by_B = threshold(A=np.linspace(2.5, 3.3, 9)), threshold(B=np.linspace(21, 28, 8))
     report.claim("chain: the threshold falls as A rises", "yes", (by_A.diff("A") < 0).all())
     report.claim("chain: the threshold rises with B", "yes", (by_B.diff("B") > 0).all())
-    for axes, curve, ends in zip(report.panels("figure-3", 1, 2), (by_A, by_B), ((200.97, 78.29), (67.67, 140.33)), strict=True):
+    for axes, curve, ends in zip(
+        report.panels("figure-3", 1, 2), (by_A, by_B), ((200.97, 78.29), (67.67, 140.33)), strict=True
+    ):
         name = str(curve.dims[0])
         axes.plot(curve[name], curve, "ko-", markersize=3)
         finish(axes, "R = 60", f"{name} (mV)", "threshold (1/s)")
@@ -97,7 +109,12 @@ def hexagon_of_7(report: Report) -> None:
     run = settled(34, hexagon, seed=seed)
     report.claim("hexagon of 7, R = 34: frequency", "about 8", lt.spectrum(run.output[:, 0], start=8).idxmax())
     spiking = lt.Simulation(lt.JansenRit(R=38), hexagon, initial={"rest": {"R": 35}}).run(20)
-    for axes, title, shown in zip(panels[1:], ("b   R = 34", "c   R = 38", "d   R = 38"), (run, spiking, settled(38, hexagon, seed=seed)), strict=True):
+    for axes, title, shown in zip(
+        panels[1:],
+        ("b   R = 34", "c   R = 38", "d   R = 38"),
+        (run, spiking, settled(38, hexagon, seed=seed)),
+        strict=True,
+    ):
         draw(axes, shown.output.sel(time=slice(16, 20), node=[0, 3]), title, 40)
 
 
@@ -112,7 +129,9 @@ def waves_on_the_sheet(report: Report) -> None:
     report.check("421, R = 20, B = 28: peak", 23.003, runs[20].output.max(), 0.001)
     report.claim("421, R = 35, B = 28: more fronts", "complex", runs[35].outcome)
     report.claim("421, R = 35, B = 28: length", "about 1", runs[35].response_length)
-    report.claim("421, R = 35, B = 28: seconds a node", "0.02", np.median(np.diff(lt.waves(runs[35]).activation_time[212:217])))
+    report.claim(
+        "421, R = 35, B = 28: seconds a node", "0.02", np.median(np.diff(lt.waves(runs[35]).activation_time[212:217]))
+    )
     found = lt.sweep(pulsed(lt.JansenRit(B=28), SHEET), 2, R=np.arange(170, 211) / 10)
     report.claim("421, B = 28: a wave leaves the centre from R", "about 18", found.R[found.outcome != "local"].min())
 
@@ -129,7 +148,11 @@ def spirals(report: Report) -> None:
         report.figures["figure-6"] = lt.plot(lasting[0])
     for R, B, cut_at in ((24, 28, 0.8), (50, 35, 0.55)):
         run = lt.load("spiral", {"model.R": R, "model.B": B, "reset.0.at": cut_at, "run.duration": 3}).run()
-        report.claim(f"61 x 53, R = {R}, B = {B}: a broken wave leaves a lasting spiral", "yes", (run.spiral_tips_time > 2.9).any())
+        report.claim(
+            f"61 x 53, R = {R}, B = {B}: a broken wave leaves a lasting spiral",
+            "yes",
+            (run.spiral_tips_time > 2.9).any(),
+        )
 
 
 def maps(report: Report) -> None:
@@ -142,7 +165,11 @@ def maps(report: Report) -> None:
         report.figures[name] = lt.plot(result)
         lt.plot(edge, axes=report.figures[name].axes[0])
     order = settling.attractor.sel(R=20).values
-    report.claim("421, R = 20: high rest, oscillation and low rest follow as B rises", "yes", order[0] == "high rest" and "oscillation" in order and order[-1] == "low rest")
+    report.claim(
+        "421, R = 20: high rest, oscillation and low rest follow as B rises",
+        "yes",
+        order[0] == "high rest" and "oscillation" in order and order[-1] == "low rest",
+    )
     for R, B, reference in ((10, 28, 0.242), (50, 35, 0.742)):
         report.check(f"421, R = {R}, B = {B}: length", reference, lengths.response_length.sel(R=R, B=B), 0.003)
     report.claim("421, R = 20, B = 22: sustained oscillation", "sustained", lengths.outcome.sel(R=20, B=22))
@@ -154,10 +181,20 @@ def focus(report: Report) -> None:
     report.figures["figure-8"] = lt.plot(sites)
     report.skip("focus: the responses at the eight sites of Fig. 8, whose places the text does not give", "Fig. 9")
     inside = SHEET.disk((0, 0), 1).mask
-    report.claim("focus: one wave, more waves or a long transient, by site", "yes", {"wave", "complex"} <= set(sites.outcome.values) and sites.median_length.max() > 3)
-    report.claim("focus: a site beside it can outlast every site inside", "yes", sites.median_length[~inside].max() > sites.median_length[inside].max())
+    report.claim(
+        "focus: one wave, more waves or a long transient, by site",
+        "yes",
+        {"wave", "complex"} <= set(sites.outcome.values) and sites.median_length.max() > 3,
+    )
+    report.claim(
+        "focus: a site beside it can outlast every site inside",
+        "yes",
+        sites.median_length[~inside].max() > sites.median_length[inside].max(),
+    )
     for x, reference in ((0, 0.921), (1, 1.259), (3, 1.687), (4, 1.020)):
-        report.check(f"focus: length from site ({x}, 0)", reference, sites.response_length[SHEET.near((x, 0)).nodes[0]], 0.003)
+        report.check(
+            f"focus: length from site ({x}, 0)", reference, sites.response_length[SHEET.near((x, 0)).nodes[0]], 0.003
+        )
     for place in ((2.5, 0.87), (2, 1.73)):
         report.check(f"focus: site {place} is chaotic (1 = yes)", 1, sites.sensitive[SHEET.near(place).nodes[0]], 0)
 
@@ -184,19 +221,35 @@ def beyond_nearest_neighbours(report: Report) -> None:
     patch = sheet().box((-2, -2), (1, 1))
     model = lt.JansenRit(R=100.7, B=28, patches=[lt.Patch(patch, B=22)])
     lengths = lt.sweep(pulsed(model, sheet()), 4, site=[(0, 0), (3, 0), (8, 0)]).response_length
-    report.claim("square with a focus, r = 100.7: rest, and a response that depends on the site", "yes", np.ptp(lengths.values) > 0.5)
+    report.claim(
+        "square with a focus, r = 100.7: rest, and a response that depends on the site",
+        "yes",
+        np.ptp(lengths.values) > 0.5,
+    )
     report.check("square with a focus, r = 100.7: length from the centre", 1.711, lengths[0], 0.003)
 
     seeds: dict[str, Any] = {"network.long_range.seed": range(12)}
-    cases = {"0.001": sheet(probability=0.001), "0.001, sparing the focus": sheet(probability=0.001, avoid=patch), "0.002": sheet(probability=0.002)}
+    cases = {
+        "0.001": sheet(probability=0.001),
+        "0.001, sparing the focus": sheet(probability=0.001, avoid=patch),
+        "0.002": sheet(probability=0.002),
+    }
     at_rest, responses = {}, {}
     for name, network in cases.items():
-        at_rest[name] = float((lt.attractors(lt.Simulation(model, network), 4, starts=1, **seeds).attractor == "low rest").mean())
+        at_rest[name] = float(
+            (lt.attractors(lt.Simulation(model, network), 4, starts=1, **seeds).attractor == "low rest").mean()
+        )
         responses[name] = lt.sweep(pulsed(model, network), 4, **seeds)
     shares = {name: float(found.outcome.isin(["complex", "sustained"]).mean()) for name, found in responses.items()}
     plain, spared, dense = at_rest.values()
-    report.claim(f"p = 0.001: rest is often not reached from a random start (reached in {plain:.0%} of 12 draws)", "yes", plain < 0.75)
-    report.claim(f"p = 0.001: rest is reached more often if the links spare the focus ({spared:.0%})", "yes", spared > plain)
+    report.claim(
+        f"p = 0.001: rest is often not reached from a random start (reached in {plain:.0%} of 12 draws)",
+        "yes",
+        plain < 0.75,
+    )
+    report.claim(
+        f"p = 0.001: rest is reached more often if the links spare the focus ({spared:.0%})", "yes", spared > plain
+    )
     report.claim(f"p = 0.002: rest is reached in some draws ({dense:.0%})", "yes", dense > 0)
     for letter, name in zip("bc", list(cases)[1:], strict=True):
         report.claim(f"p = {name}: a pulse can reverberate ({shares[name]:.0%} of 12 draws)", "yes", shares[name] > 0)

@@ -6,9 +6,9 @@ Couplings are in mV s, so the paper's 0.0044 V s is 4.4 here.
 from typing import Any
 
 import numpy as np
+from lattice.experiments._report import Report, draw, finish, special
 
 import lattice as lt
-from lattice.experiments._report import Report, draw, finish, special
 
 
 def absence(**parameters: Any) -> lt.Simulation:
@@ -34,12 +34,18 @@ def snaking(report: Report) -> None:
     later = branch.isel(point=slice(folds[0] if folds.size else -1, None))
     report.claim("it regains stability in a narrow window", "yes", later.stable.any())
     growing = folds.size >= 4 and (np.diff(branch.period.values[folds[2:]]) > 0).all()
-    report.claim(f"it snakes: fold follows fold as the period grows ({folds.size} folds, to {float(branch.period.max()):.2f} s)", "yes", growing)
+    report.claim(
+        f"it snakes: fold follows fold as the period grows ({folds.size} folds, to {float(branch.period.max()):.2f} s)",
+        "yes",
+        growing,
+    )
     report.skip("the folds converge on two homoclinic tangencies as the period tends to infinity", "Fig. 8")
 
     panels = report.panels("figure-5-7", 1, 2, (5.5, 4.2))
     lt.plot(branch, axes=panels[0])
-    panels[1].plot(branch.nu_se, branch.period, "k", branch.nu_se[folds], branch.period[folds], "s", markersize=3, linewidth=0.9)
+    panels[1].plot(
+        branch.nu_se, branch.period, "k", branch.nu_se[folds], branch.period[folds], "s", markersize=3, linewidth=0.9
+    )
     finish(panels[1], "", "nu_se (mV s)", "period (s)")
     for axes, fold in zip(report.panels("figure-7-8-profiles", 2, 2), folds[-4:], strict=False):
         profile(axes, branch.isel(point=fold))
@@ -68,7 +74,9 @@ def equilibria(report: Report) -> None:
 
 
 def second_doubling(report: Report) -> None:
-    branch = lt.orbits(absence(nu_se=6.14), nu_se=(6.1, 6.2), duration=40, intervals=70, step=0.3, until="period-doubling")
+    branch = lt.orbits(
+        absence(nu_se=6.14), nu_se=(6.1, 6.2), duration=40, intervals=70, step=0.3, until="period-doubling"
+    )
     report.claim("second period doubling: peak", "43.27", special(branch, "period-doubling", "maximum")[0])
     report.check("second period doubling: nu_se", 6.1603, special(branch, "period-doubling")[0], 0.005)
     left, right = report.panels("figure-6", 1, 2, (5, 3.5))
@@ -86,7 +94,9 @@ def delay(report: Report) -> None:
     references = {0.02: 5.674, 0.03: 4.476, 0.04: 3.950, 0.06: 3.771, 0.1: 3.759}
     birth = lt.spike_birth(absence(), nu_se=(1, 8), tau=list(references), intervals=30)
     slopes = np.diff(birth.nu_se) / np.diff(birth.tau)
-    report.claim("the spike is born on a hyperbola-like curve", "yes", (slopes < 0).all() and (np.diff(slopes) > 0).all())
+    report.claim(
+        "the spike is born on a hyperbola-like curve", "yes", (slopes < 0).all() and (np.diff(slopes) > 0).all()
+    )
     for (tau, reference), found in zip(references.items(), birth.nu_se, strict=True):
         report.check(f"the spike appears at nu_se, for tau = {tau}", reference, found, 0.02)
     (axes,) = report.panels("figure-10", 1, 1, (5.5, 4))
@@ -97,7 +107,11 @@ def delay(report: Report) -> None:
 
 
 def cycles(report: Report) -> None:
-    references = {2.5: (2.92824, 1.95279, 5.70860), 4.4: (2.79941, 1.77033, 17.49007), 6.0: (2.70373, 1.77310, 40.17638)}
+    references = {
+        2.5: (2.92824, 1.95279, 5.70860),
+        4.4: (2.79941, 1.77033, 17.49007),
+        6.0: (2.70373, 1.77310, 40.17638),
+    }
     for axes, (nu_se, expected) in zip(report.panels("figure-4", 1, 3), references.items(), strict=True):
         run = absence(nu_se=nu_se).run(40)
         found = lt.rhythm(run, start=30)
@@ -110,7 +124,9 @@ def cycles(report: Report) -> None:
 
 def chaos(report: Report) -> None:
     exponents = {nu_se: lt.lyapunov(absence(nu_se=nu_se), 600) for nu_se in (6.19, 6.2)}
-    report.claim("chaos at about nu_se = 6.2 (tried at 6.19)", "yes", exponents[6.19].exponent > 3 * exponents[6.19].error)
+    report.claim(
+        "chaos at about nu_se = 6.2 (tried at 6.19)", "yes", exponents[6.19].exponent > 3 * exponents[6.19].error
+    )
     report.claim("RK4 misses the chaos", "yes", exponents[6.19].exponent < 3 * exponents[6.19].error)
     report.check("Lyapunov exponent at nu_se = 6.19", 1.1, exponents[6.19].exponent, 0.15)
     report.check("Lyapunov exponent at nu_se = 6.2", 0, exponents[6.2].exponent, 0.15)
@@ -121,7 +137,9 @@ def chaos(report: Report) -> None:
     peaks = cascade.maxima[0].where(lambda value: (value > 35) & (value < 100))
     panels[1].plot(peaks.nu_se, peaks, "k.", markersize=1)
     finish(panels[1], "", "nu_se (mV s)", "highest maxima (1/s)")
-    report.claim("the oscillation ends in maximal firing at nu_se", "6.21", cascade.nu_se[cascade.maxima[0, :, 0] > 200].min())
+    report.claim(
+        "the oscillation ends in maximal firing at nu_se", "6.21", cascade.nu_se[cascade.maxima[0, :, 0] > 200].min()
+    )
     for axes, nu_se in zip(panels[2:], (6.1, 6.19), strict=True):
         draw(axes, absence(nu_se=nu_se).run(24).output.sel(time=slice(20, 24)), f"nu_se = {nu_se}")
     for axes, tau in zip(report.panels("figure-11-12", 1, 2, (5, 3.5)), (0.25, 0.01), strict=True):

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from lattice.experiments._report import Report, draw, finish, special
 
 import lattice as lt
-from lattice.experiments._report import Report, draw, finish, special
 
 FIGURE_2 = lt.WilsonCowan3("polyspike-wave", Czx=15)
 FIGURE_5 = FIGURE_2.replace(tau_x=0.017, tau_y=0.017, tau_z=0.25)
@@ -67,7 +67,10 @@ def subsystem(report: Report) -> None:
     lt.plot(cycle, axes=panels[1])
     report.claim("1(b): the cycle ends in a homoclinic orbit", "yes", cycle.period[-1] > 10 * cycle.period[0])
     report.check("1(b): the homoclinic orbit", 5.60, cycle.P[-1], 0.005)
-    lt.plot(lt.orbits(lt.Simulation(lt.WilsonCowan3("subsystem-tristable"), initial=HIGH), P=(-20, 5), duration=8), axes=panels[7])
+    lt.plot(
+        lt.orbits(lt.Simulation(lt.WilsonCowan3("subsystem-tristable"), initial=HIGH), P=(-20, 5), duration=8),
+        axes=panels[7],
+    )
 
     check_cycle(report, "1(a)", rhythm(lt.WilsonCowan3("subsystem-sinusoid")), 26.3407, (0.0683, 0.1237))
     saturated = rhythm(lt.WilsonCowan3("subsystem-saturated"))
@@ -75,7 +78,12 @@ def subsystem(report: Report) -> None:
     report.check("1(c), as printed: the fixed point", 0.98432, saturated.maximum, 1e-5)
     check_cycle(report, "1(c) with tau_x = 0.015", rhythm(lt.WilsonCowan3("subsystem-saturated", tau_x=0.015)), 9.8771)
     for start, level in ((0, 0.00818), (1, 0.99180)):
-        report.check("1(e): a fixed point", level, rhythm(lt.WilsonCowan3("subsystem-bistable"), {"x": start, "y": start}).maximum, 1e-5)
+        report.check(
+            "1(e): a fixed point",
+            level,
+            rhythm(lt.WilsonCowan3("subsystem-bistable"), {"x": start, "y": start}).maximum,
+            1e-5,
+        )
     check_cycle(report, "1(g)", rhythm(lt.WilsonCowan3("subsystem-tristable"), HIGH), 15.5927, (0.4755, 0.8087))
 
 
@@ -88,7 +96,10 @@ def prototypes(report: Report) -> None:
         "3(g)": ("slow-wave", "spike-wave", 2.8389, (0.0250, 0.9813)),
         "3(j)": ("spike-wave", "slow-wave", 3.2597, (0.0150, 0.9878)),
     }
-    spaces, series = report.panels("figure-3-spaces", 2, 2, (5, 4.2), projection="3d"), report.panels("figure-3-series", 2, 2)
+    spaces, series = (
+        report.panels("figure-3-spaces", 2, 2, (5, 4.2), projection="3d"),
+        report.panels("figure-3-series", 2, 2),
+    )
     for space, axes, (row, (named, preset, frequency, extent)) in zip(spaces, series, rows.items(), strict=True):
         run = lt.Simulation(lt.WilsonCowan3(preset)).run(20)
         report.claim(f"{row}: the wave form of this row of Table I", named, lt.rhythm(run).waveform)
@@ -105,38 +116,69 @@ def transitions(report: Report) -> None:
         check_cycle(report, f"4, P = {P}", found, frequency)
     ramp = lt.Ramp("P", base=3, to=5, end=20)
     run = lt.Simulation(polyspike, inputs=[ramp]).run(20)
-    report.check("4: P at the first wave of a 20 s ramp", 4.7, ramp(peak_times(run.sel(time=slice(2, 20)), narrowest=0.08)[0]), 0.2)
+    report.check(
+        "4: P at the first wave of a 20 s ramp",
+        4.7,
+        ramp(peak_times(run.sel(time=slice(2, 20)), narrowest=0.08)[0]),
+        0.2,
+    )
     draw(report.panels("figure-4", 1, 1, (10, 3))[0], run.output[10_000:], "P rises from 4 to 5")
 
     panels, ends = report.panels("figure-5", 2, 1, (10, 2.6)), (rhythm(FIGURE_5), rhythm(FIGURE_5.replace(Czx=6)))
-    draw(panels[0], lt.Simulation(FIGURE_5, inputs=[lt.Ramp("Czx", base=15, to=6, end=10)]).run(10).output, "d   Czx falls from 15 to 6")
+    draw(
+        panels[0],
+        lt.Simulation(FIGURE_5, inputs=[lt.Ramp("Czx", base=15, to=6, end=10)]).run(10).output,
+        "d   Czx falls from 15 to 6",
+    )
     report.claim("5(d): the spike-wave slows as Czx falls", "yes", ends[1].frequency < ends[0].frequency)
     check_cycle(report, "5(d), Czx = 15", ends[0], 2.7514)
     check_cycle(report, "5(d), Czx = 6", ends[1], 2.2260)
     ramps = [lt.Ramp(name, base=0.017, to=0.036, end=10) for name in ("tau_x", "tau_y")]
-    draw(panels[1], lt.Simulation(FIGURE_5, inputs=ramps).run(10).output, "e   tau_x and tau_y rise from 0.017 to 0.036")
-    slowed = {tau: rhythm(FIGURE_5.replace(tau_x=tau, tau_y=tau)) for tau in (0.026, *np.arange(275, 296) / 10_000, 0.036)}
-    report.claim("5(e): the spike-wave slows all the way to tau = 0.036", "yes", slowed[0.036].frequency < slowed[0.026].frequency)
+    draw(
+        panels[1], lt.Simulation(FIGURE_5, inputs=ramps).run(10).output, "e   tau_x and tau_y rise from 0.017 to 0.036"
+    )
+    slowed = {
+        tau: rhythm(FIGURE_5.replace(tau_x=tau, tau_y=tau)) for tau in (0.026, *np.arange(275, 296) / 10_000, 0.036)
+    }
+    report.claim(
+        "5(e): the spike-wave slows all the way to tau = 0.036",
+        "yes",
+        slowed[0.036].frequency < slowed[0.026].frequency,
+    )
     check_cycle(report, "5(e), tau = 0.026", slowed[0.026], 1.9454)
     check_cycle(report, "5(e), tau = 0.036", slowed[0.036], 2.7664)
-    report.check("5(e): the spike is lost at tau", 0.0285, min(tau for tau, found in slowed.items() if found.waveform == "slow-wave"), 0.0005)
+    report.check(
+        "5(e): the spike is lost at tau",
+        0.0285,
+        min(tau for tau, found in slowed.items() if found.waveform == "slow-wave"),
+        0.0005,
+    )
 
 
 def time_scales(report: Report) -> None:
     ratios = np.arange(50, 121, 2) / 100
     found = lt.sweep(lt.Simulation(lt.WilsonCowan3("subsystem-sinusoid", P=2, tau_x=0.02)), 20, tau_y=0.02 / ratios)
     frequency, amplitude = found.rhythm_frequency.values, found.rhythm_amplitude.values
-    report.claim("6: frequency rises and amplitude falls with tau_x / tau_y", "yes", (np.diff(frequency) > 0).all() and (np.diff(amplitude) < 0).all())
+    report.claim(
+        "6: frequency rises and amplitude falls with tau_x / tau_y",
+        "yes",
+        (np.diff(frequency) > 0).all() and (np.diff(amplitude) < 0).all(),
+    )
     for ratio, hertz, size in ((0.5, 3.538, 0.965), (0.6, 8.754, 0.254), (1, 17.838, 0.096), (1.2, 23.158, 0.023)):
         report.check(f"6, ratio {ratio}: frequency", hertz, np.interp(ratio, ratios, frequency), 0.002 * hertz)
         report.check(f"6, ratio {ratio}: amplitude", size, np.interp(ratio, ratios, amplitude), 0.002)
-    for axes, values, name in zip(report.panels("figure-6", 1, 2), (frequency, amplitude), ("frequency (Hz)", "amplitude"), strict=True):
+    for axes, values, name in zip(
+        report.panels("figure-6", 1, 2), (frequency, amplitude), ("frequency (Hz)", "amplitude"), strict=True
+    ):
         axes.plot(ratios, values, "k")
         finish(axes, "", "tau_x / tau_y", name)
 
 
 def excitable_and_bistable(report: Report) -> None:
-    spaces, series = report.panels("figure-7a-8a", 1, 2, (5, 4.2), projection="3d"), report.panels("figure-7b-8bc", 3, 1, (9, 2.6))
+    spaces, series = (
+        report.panels("figure-7a-8a", 1, 2, (5, 4.2), projection="3d"),
+        report.panels("figure-7b-8bc", 3, 1, (9, 2.6)),
+    )
     excitable = lt.WilsonCowan3("excitable")
     rest = lt.Simulation(excitable).state
     report.check("7: rest", 0.014430, rest["x"][0], 1e-6)
@@ -163,7 +205,9 @@ def excitable_and_bistable(report: Report) -> None:
         run = lt.Simulation(bistable.replace(tau_z=0.1), inputs=noise(strength)).run(100)
         active = run.mean_output.values[1:].reshape(-1, 500).max(axis=1) > 0.5
         switches[strength] = np.count_nonzero(np.diff(active))
-    report.claim(f"8: noise of 0.3 switches between rest and cycle ({switches[0.3]} times in 100 s)", "yes", switches[0.3] >= 10)
+    report.claim(
+        f"8: noise of 0.3 switches between rest and cycle ({switches[0.3]} times in 100 s)", "yes", switches[0.3] >= 10
+    )
     report.check("8: switches in 100 s at noise 0.05", 0, switches[0.05], 0)
     phase_space(spaces[1], bistable.replace(tau_z=0.1), "8(a), with tau_z = 0.1", HIGH)
     lt.plot(lt.scan(lt.Simulation(bistable.replace(tau_z=0.1)), 6, P=np.arange(-40, 21) / 5), axes=series[1])

@@ -4,17 +4,14 @@ from ._errors import DivergenceError as DivergenceError
 from ._errors import InputError as InputError
 from ._errors import InputWarning as InputWarning
 from ._errors import RunError as RunError
-from .analysis._spectra import spectrogram as spectrogram
-from .analysis._spectra import spectrum as spectrum
 from .analysis._electrodes import electrodes as electrodes
 from .analysis._rhythm import discharge as discharge
 from .analysis._rhythm import rhythm as rhythm
+from .analysis._spectra import spectrogram as spectrogram
+from .analysis._spectra import spectrum as spectrum
 from .analysis._spirals import spiral_tips as spiral_tips
 from .analysis._waves import phase as phase
 from .analysis._waves import waves as waves
-from .sweeps._attractors import attractors as attractors
-from .sweeps._resection import resection as resection
-from .sweeps._threshold import threshold as threshold
 from .bifurcation._by_simulation import lyapunov as lyapunov
 from .bifurcation._by_simulation import scan as scan
 from .bifurcation._curves import bifurcation_curve as bifurcation_curve
@@ -43,8 +40,8 @@ from .io._results import save as save
 from .models._maps import Patch as Patch
 from .models._maps import Scatter as Scatter
 from .models._model import Model as Model
-from .models.jansen_rit import JansenRit as JansenRit
 from .models.corticothalamic import Corticothalamic as Corticothalamic
+from .models.jansen_rit import JansenRit as JansenRit
 from .models.wendling import Wendling as Wendling
 from .models.wilson_cowan import WilsonCowan3 as WilsonCowan3
 from .networks._graph import graph as graph
@@ -59,6 +56,9 @@ from .render._movie import movie as movie
 from .render._plot import plot as plot
 from .simulation import Simulation as Simulation
 from .simulation import State as State
+from .sweeps._attractors import attractors as attractors
+from .sweeps._resection import resection as resection
 from .sweeps._sweep import sweep as sweep
+from .sweeps._threshold import threshold as threshold
 
 __version__: str

@@ -23,7 +23,9 @@ def installation() -> Iterator[str]:
     yield f"Generated code is kept in {_cache.folder()}"
     for backend in BACKENDS:
         problem = problem_with(backend)
-        yield f"  {backend:<6} " + (f"not available: {problem}" if problem else f"works: {stepper_class(backend).device()}")
+        yield f"  {backend:<6} " + (
+            f"not available: {problem}" if problem else f"works: {stepper_class(backend).device()}"
+        )
     yield f"auto takes {Compute().chosen}"
 
 
@@ -38,7 +40,9 @@ def comparisons() -> Iterator[str]:
             for precision in PRECISIONS:
                 for duration in (0.002, _DURATION):  # the first run compiles
                     began = time.perf_counter()
-                    found = Simulation(*parts, initial="zero").run(duration, backend=backend, precision=precision).output
+                    found = (
+                        Simulation(*parts, initial="zero").run(duration, backend=backend, precision=precision).output
+                    )
                 speed = (found.size - len(parts[1])) / (time.perf_counter() - began) / 1e6
                 difference = float(abs(found.values - expected.values).max())
                 agrees = difference <= _AGREEMENT[precision]

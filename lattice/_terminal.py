@@ -50,7 +50,9 @@ def reporting(after_interruption: str = "") -> Iterator[None]:
     except OSError as error:
         _fail(f"Error: {error}. {after_interruption}", 1)
     except KeyboardInterrupt as stop:
-        _fail(f"Stopped. {after_interruption}", 128 + (signal.SIGTERM if isinstance(stop, _Terminated) else signal.SIGINT))
+        _fail(
+            f"Stopped. {after_interruption}", 128 + (signal.SIGTERM if isinstance(stop, _Terminated) else signal.SIGINT)
+        )
     finally:
         signal.signal(signal.SIGTERM, previous)
         log.removeHandler(notes)

@@ -25,7 +25,9 @@ Overwrite = Annotated[bool, Option("--overwrite", help="Replace what is there.")
 
 @app.command()
 def run(
-    experiment: Annotated[str, Argument(metavar="FILE|NAME", help="An experiment file, or a name from `lattice list`.")],
+    experiment: Annotated[
+        str, Argument(metavar="FILE|NAME", help="An experiment file, or a name from `lattice list`.")
+    ],
     out: Annotated[Path | None, Option(metavar="DIR", help="Where results go; results/NAME by default.")] = None,
     settings: Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="As in model.R=35.")] = None,
     backend: Backend = None,
@@ -47,7 +49,13 @@ def run(
         folder = out or Path("results", Path(experiment).stem)
         with connected(scheduler) as client, progress_bars() as move:
             files = loaded.write(
-                folder, overwrite=overwrite, backend=backend, precision=precision, threads=threads, progress=move, client=client
+                folder,
+                overwrite=overwrite,
+                backend=backend,
+                precision=precision,
+                threads=threads,
+                progress=move,
+                client=client,
             )
         with open_result(folder) as result:
             print(*findings(result), sep="\n  ")
@@ -67,7 +75,9 @@ def list_experiments() -> None:
 @app.command()
 def new(
     name: Annotated[str, Argument(help="A ready experiment to copy, or a name for your own.")],
-    template: Annotated[str | None, Option("--from", metavar="NAME", help="The ready experiment to start from.")] = None,
+    template: Annotated[
+        str | None, Option("--from", metavar="NAME", help="The ready experiment to start from.")
+    ] = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Write NAME.toml here, as a start for an experiment of your own."""

@@ -64,7 +64,11 @@ def corticothalamic(y, late, nu_se, drive, laplacian):
         drive + nu_se * late[0] - 0.8 * rate(y[3]),
         1.6 * late[0] + 0.6 * rate(y[2]),
     ]
-    return [*y[4:], 1e4 * (rate(y[1]) - y[0] + 86**2 * laplacian) - 200 * y[4], *(1e4 * (pushes - y[1:4]) - 250 * y[5:])]
+    return [
+        *y[4:],
+        1e4 * (rate(y[1]) - y[0] + 86**2 * laplacian) - 200 * y[4],
+        *(1e4 * (pushes - y[1:4]) - 250 * y[5:]),
+    ]
 
 
 def philox(counter, key):

@@ -60,7 +60,9 @@ def test_plane_waves(sheet, degrees):
     def delay(x, y):
         return 0.5 + (x * np.cos(np.radians(degrees)) + y * np.sin(np.radians(degrees))) / 40
 
-    run = made_up(sheet, lambda t, x, y: sum(np.exp(-(((t - delay(x, y) - later) / 0.04) ** 2)) for later in (0, 0.3, 0.6)), 1.7)
+    run = made_up(
+        sheet, lambda t, x, y: sum(np.exp(-(((t - delay(x, y) - later) / 0.04) ** 2)) for later in (0, 0.3, 0.6)), 1.7
+    )
     found = lt.waves(run, threshold=np.exp(-1))
     assert_allclose(found.activation_time, delay(run.x, run.y) - 0.04, atol=1e-4)
     assert_allclose(found.local_speed, 40, rtol=0.002)
@@ -79,7 +81,9 @@ def test_a_ring_has_a_speed_but_no_direction_and_a_chain_has_both():
 def test_two_drifting_spirals_are_found_told_apart_and_tracked(sheet):
     def field(t, x, y):
         left, right = x + 5.2 + 1j * (y + 2 - 4 * t), x - 4.9 + 1j * (y - 0.3)
-        return np.tanh(abs(left)) * np.tanh(abs(right)) * np.cos(np.angle(left) - np.angle(right) + abs(left) / 4 - 30 * t)
+        return (
+            np.tanh(abs(left)) * np.tanh(abs(right)) * np.cos(np.angle(left) - np.angle(right) + abs(left) / 4 - 30 * t)
+        )
 
     tips = lt.spiral_tips(made_up(sheet, field), threshold=0)
     assert tips.most == 2 and len(set(tips.track.values)) == 2 and tips.sizes["tip"] == 2 * 99

@@ -19,7 +19,10 @@ TIMES = np.arange(41) * 0.004
 
 def directed_run(backend, method="rk4", dt=0.001, precision="float64"):
     model = lt.JansenRit(R=30, B=B, v0=V0)
-    pulses = [lt.Pulse([0, 3], to=300, start=0.02, duration=0.06), lt.Pulse([3, 4], add=40, start=0.04, duration=0.02, count=2, period=0.04)]
+    pulses = [
+        lt.Pulse([0, 3], to=300, start=0.02, duration=0.06),
+        lt.Pulse([3, 4], add=40, start=0.04, duration=0.02, count=2, period=0.04),
+    ]
     initial = dict(zip(model.variables, START, strict=True))
     simulation = lt.Simulation(model, lt.graph(WEIGHTS), pulses, dt=dt, method=method, initial=initial)
     return simulation.run(0.16, every=0.004, backend=backend, precision=precision).output
@@ -67,7 +70,10 @@ def test_schedules_are_evaluated_at_each_stage(backend):
         return reference.wilson_cowan(u, couplings, drive, np.array([[0.015], [0.013 + 0.007 * t / 0.16], [0.267]]))
 
     truth = reference.solve(slope, np.zeros((3, 5)), TIMES, (0.04, 0.08))[:, 0]
-    runs = (lt.Simulation(model, lt.graph(WEIGHTS), inputs, dt=dt).run(0.16, every=0.004, backend=backend) for dt in (0.001, 0.0005))
+    runs = (
+        lt.Simulation(model, lt.graph(WEIGHTS), inputs, dt=dt).run(0.16, every=0.004, backend=backend)
+        for dt in (0.001, 0.0005)
+    )
     coarse, fine = (abs(run.output.values - truth).max() for run in runs)
     assert fine < 1e-4
     assert np.log2(coarse / fine) > 3.6
@@ -77,7 +83,9 @@ def test_schedules_are_evaluated_at_each_stage(backend):
 def field_truth(tau):
     def slope(t, y, past, middle):
         laplacian = np.diff(np.pad(y[0], 1, "edge"), 2) / 60**2
-        return reference.corticothalamic(y, past(t - tau), 4.4, 2 + np.array([3, 0, 0]) * (0.008 < middle < 0.024), laplacian)
+        return reference.corticothalamic(
+            y, past(t - tau), 4.4, 2 + np.array([3, 0, 0]) * (0.008 < middle < 0.024), laplacian
+        )
 
     start = np.zeros((8, 3))
     start[0] = 3
@@ -88,7 +96,9 @@ def field_truth(tau):
 def test_delays_within_a_node_keep_the_fourth_order(backend, tau):
     def error(dt):
         pulse = lt.Pulse(0, add=3, start=0.008, duration=0.016)
-        simulation = lt.Simulation(lt.Corticothalamic(tau=tau), lt.chain(3, spacing=60), [pulse], dt=dt, initial={"phi_e": 3})
+        simulation = lt.Simulation(
+            lt.Corticothalamic(tau=tau), lt.chain(3, spacing=60), [pulse], dt=dt, initial={"phi_e": 3}
+        )
         return abs(simulation.run(0.08, every=0.004, backend=backend).output.values - field_truth(tau)).max()
 
     coarse, fine = error(0.0008), error(0.0004)
@@ -105,15 +115,27 @@ def test_conduction_delays_reach_only_downstream_nodes_at_the_right_time(backend
         simulation = lt.Simulation(lt.JansenRit(R=120), network, [lt.Pulse(source, to=400, start=0.012, duration=0.06)])
         rest = np.array(list(simulation.state.values()))
         output = simulation.run(0.16, backend=backend).output
-        return rest, output, [float(output.time[moved.argmax()]) if moved.any() else None for moved in abs(output - output[0]).values.T > 1e-11]
+        return (
+            rest,
+            output,
+            [
+                float(output.time[moved.argmax()]) if moved.any() else None
+                for moved in abs(output - output[0]).values.T > 1e-11
+            ],
+        )
 
     rest, output, onsets = run(0)
     assert onsets == pytest.approx([0.013, 0.033, 0.079], abs=0.00101)
     assert run(1)[2][0] is None
 
     def slope(t, y, past, middle):
-        sent = [reference.firing(late[1, node] - late[2, node]) for node, late in enumerate((past(t - 0.02), past(t - 0.0455)))]
-        return reference.jansen_rit(y, np.array([400 if 0.012 < middle < 0.072 else 50, 50 + 120 * sent[0], 50 + 120 * sent[1]]))
+        sent = [
+            reference.firing(late[1, node] - late[2, node])
+            for node, late in enumerate((past(t - 0.02), past(t - 0.0455)))
+        ]
+        return reference.jansen_rit(
+            y, np.array([400 if 0.012 < middle < 0.072 else 50, 50 + 120 * sent[0], 50 + 120 * sent[1]])
+        )
 
     truth = reference.solve(slope, rest, TIMES, (0.012, 0.072), (0.02, 0.0455))
     assert_allclose(output[::4], truth[:, 1] - truth[:, 2], atol=2e-4)
@@ -163,13 +185,17 @@ class Walk(lt.Model):
 def test_noise_is_philox_keyed_by_node_and_step(backend):
     # The first of Random123's known answers.
     assert reference.philox((0, 0, 0, 0), (0, 0)) == (0x6627E8D5, 0xE169C58D, 0xBC57AC4C, 0x9B00DBD8)
-    simulation = lt.Simulation(Walk(), lt.chain(35), [lt.UniformNoise(2, every=0.002), lt.NormalNoise(3, every=0.001)], seed=5)
+    simulation = lt.Simulation(
+        Walk(), lt.chain(35), [lt.UniformNoise(2, every=0.002), lt.NormalNoise(3, every=0.001)], seed=5
+    )
     key = divmod(simulation._setup.noise_key, 2**32)[::-1]
     pushes = simulation.run(0.005, backend=backend).output.diff("time").values / 0.001
     for step, node in np.ndindex(pushes.shape):
         held = (reference.philox((node, 0, step // 2, 0), key)[0] + 0.5) / 2**32
         u, v = (np.array(reference.philox((node, 1, step, 0), key)[:2]) + 0.5) / 2**32
-        assert pushes[step, node] == pytest.approx(2 * (2 * held - 1) + 3 * np.sqrt(-2 * np.log(u)) * np.cos(2 * np.pi * v))
+        assert pushes[step, node] == pytest.approx(
+            2 * (2 * held - 1) + 3 * np.sqrt(-2 * np.log(u)) * np.cos(2 * np.pi * v)
+        )
 
 
 def test_every_function_of_the_equations(backend):
@@ -182,8 +208,18 @@ def test_every_function_of_the_equations(backend):
 
     run = lt.Simulation(Functions(), dt=0.05, initial="zero").run(1, backend=backend)
     x = run.time.values
-    smooth = np.exp(-x) + np.log(2 + x) + np.sqrt(x + 1) + np.sin(3 * x) * np.cos(x) + np.tanh(x) + (x + 1) ** 1.5 + x**3 / np.pi
-    rough = abs(x - 0.5) + np.minimum(x, 0.2) * np.maximum(x, 0.7) + np.where(x <= 0.41, 1, 2) + np.where(x > 0.63, x, -x)
+    smooth = (
+        np.exp(-x)
+        + np.log(2 + x)
+        + np.sqrt(x + 1)
+        + np.sin(3 * x) * np.cos(x)
+        + np.tanh(x)
+        + (x + 1) ** 1.5
+        + x**3 / np.pi
+    )
+    rough = (
+        abs(x - 0.5) + np.minimum(x, 0.2) * np.maximum(x, 0.7) + np.where(x <= 0.41, 1, 2) + np.where(x > 0.63, x, -x)
+    )
     assert_allclose(run.output[:, 0], smooth + rough, rtol=1e-12)
 
 
@@ -203,13 +239,17 @@ class Explosive(lt.Model):
 
 def test_a_run_that_blows_up_says_what_where_and_when(backend):
     simulation = lt.Simulation(Explosive(k=[0, 0, 10]), lt.chain(3), initial={"u": 1})
-    with pytest.raises(lt.DivergenceError, match=r"u became (inf|nan) at node 2 \(x = 1, y = 0 mm\) at t = 0\.10[1-4] s"):
+    with pytest.raises(
+        lt.DivergenceError, match=r"u became (inf|nan) at node 2 \(x = 1, y = 0 mm\) at t = 0\.10[1-4] s"
+    ):
         simulation.run(0.3, backend=backend)
     assert simulation.time == 0
 
 
 def test_a_cell_that_blows_up_leaves_the_others_alone(backend):
     simulation = lt.Simulation(Explosive(patches=[lt.Patch(2, k=0)]), lt.chain(3), initial={"u": 1, "quiet": 1})
-    found = lt.sweep(simulation, 0.3, keep={"last": lambda run: run.mean_output[-1]}, backend=backend, **{"patch.0.k": [1, 10, 2]})
+    found = lt.sweep(
+        simulation, 0.3, keep={"last": lambda run: run.mean_output[-1]}, backend=backend, **{"patch.0.k": [1, 10, 2]}
+    )
     assert found.status.values.tolist() == ["finished", "diverged", "finished"]
     assert_allclose(found["last"], [np.exp(-0.3), np.nan, np.exp(-0.3)])

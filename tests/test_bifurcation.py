@@ -4,11 +4,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from lattice.experiments._report import Report, special
 from numpy.testing import assert_allclose
 
 import lattice as lt
 from lattice import _reproduce
-from lattice.experiments._report import Report, special
 
 
 class Bautin(lt.Model):
@@ -98,12 +98,16 @@ def test_the_sheets_fold():
 def test_a_hopf_point_of_a_large_network():
     from test_simulation import Oscillators
 
-    branch = lt.equilibria(lt.Simulation(Oscillators(), lt.chain(160, edges="periodic")), K=(8, 12), until="hopf", step=0.5)
+    branch = lt.equilibria(
+        lt.Simulation(Oscillators(), lt.chain(160, edges="periodic")), K=(8, 12), until="hopf", step=0.5
+    )
     assert [branch.K[-1], branch.frequency[-1]] == pytest.approx([10, 60 / (2 * np.pi)], rel=1e-3)
 
 
 def test_rodrigues_period_doubling_and_spike():
-    branch = lt.orbits(lt.Simulation(lt.Corticothalamic(nu_se=6.0)), nu_se=(6.0, 6.1), until="period-doubling", step=0.5, duration=10)
+    branch = lt.orbits(
+        lt.Simulation(lt.Corticothalamic(nu_se=6.0)), nu_se=(6.0, 6.1), until="period-doubling", step=0.5, duration=10
+    )
     assert special(branch, "period-doubling")[0] == pytest.approx(6.0758, abs=0.005)
     assert special(branch, "period-doubling", "maximum")[0] == pytest.approx(40.665, abs=0.04)
 
@@ -129,7 +133,9 @@ def test_phase_spaces():
 
 
 def test_from_an_experiment_file(cli):
-    Path("folds.toml").write_text('model = { name = "jansen-rit" }\nnetwork = { kind = "chain", nodes = 2 }\n[bifurcation]\nkind = "equilibria"\nR = [100, 150]\nuntil = "fold"')
+    Path("folds.toml").write_text(
+        'model = { name = "jansen-rit" }\nnetwork = { kind = "chain", nodes = 2 }\n[bifurcation]\nkind = "equilibria"\nR = [100, 150]\nuntil = "fold"'
+    )
     done = cli("run", "folds.toml", "--out", "out")
     assert done.exit_code == 0 and "fold at R = 135.37" in done.stdout
     assert "fold" in Path("out/summary.csv").read_text() and Path("out/figure.png").exists()
@@ -139,7 +145,16 @@ def test_from_an_experiment_file(cli):
 
 def test_verdicts_follow_from_the_numbers():
     report = Report("paper")
-    cases = [("135", 135.4), ("1.025", 1.004), ("about 36", 35.3), ("about 18", 19.9), ("62 to 62.5", 62.2), ("0.042 +- 0.004", 0.062), ("yes", np.True_), ("1", np.nan)]
+    cases = [
+        ("135", 135.4),
+        ("1.025", 1.004),
+        ("about 36", 35.3),
+        ("about 18", 19.9),
+        ("62 to 62.5", 62.2),
+        ("0.042 +- 0.004", 0.062),
+        ("yes", np.True_),
+        ("1", np.nan),
+    ]
     for published, computed in cases:
         report.claim("", published, computed)
     report.skip("", "")

@@ -56,7 +56,9 @@ def test_kernels_compile_and_fit(nvrtc, model, precision, architecture):
 
 @pytest.mark.parametrize("architecture", ARCHITECTURES)
 def test_kernels_with_noise_schedules_and_link_delays_compile_without_doubles(nvrtc, architecture):
-    check_kernels(nvrtc, nvrtc.program_of(everything_on("jansen-rit", "heun")[0]), "float32", architecture, may_spill=False)
+    check_kernels(
+        nvrtc, nvrtc.program_of(everything_on("jansen-rit", "heun")[0]), "float32", architecture, may_spill=False
+    )
 
 
 @pytest.mark.parametrize(("model", "architecture"), list(zip(MODELS, ARCHITECTURES * 2, strict=False)))
@@ -67,7 +69,9 @@ def test_the_search_for_rest_compiles(nvrtc, model, architecture):
 
 def test_all_functions_stay_in_float32(nvrtc):
     class Functions(lt.Model):
-        equations = "dx/dt = exp(-x) + log(2 + x) + sqrt(x + 1) + sin(3 * x) * cos(x) + tanh(x) + (x + 1)^1.5\noutput = x"
+        equations = (
+            "dx/dt = exp(-x) + log(2 + x) + sqrt(x + 1) + sin(3 * x) * cos(x) + tanh(x) + (x + 1)^1.5\noutput = x"
+        )
 
     check_kernels(nvrtc, nvrtc.program_of(lt.Simulation(Functions())), "float32", "sm_80", may_spill=False)
 
@@ -84,7 +88,9 @@ def test_the_order_of_threads_changes_no_bit(emulate, kind, case):
     outputs = []
     for order in ORDERS:
         device = emulate(order=order, threads_per_block=KINDS[kind])
-        outputs.append(everything_on("jansen-rit", "rk4")[0].run(0.012, **options).output if case == "delays" else sheet_run(case))
+        outputs.append(
+            everything_on("jansen-rit", "rk4")[0].run(0.012, **options).output if case == "delays" else sheet_run(case)
+        )
         assert any(name.startswith(f"advance_{kind}") for name, _ in device.launches)
     assert np.isfinite(outputs).all()
     assert_array_equal(outputs[0], outputs[1])
@@ -112,7 +118,9 @@ def test_a_removed_barrier_is_caught(emulate, barrier, method):
 
 
 def test_an_overrun_is_caught(emulate):
-    emulate(edit=replacing("signals[slot * job.stride + thread] = value", "signals[slot * job.stride + thread + 1] = value"))
+    emulate(
+        edit=replacing("signals[slot * job.stride + thread] = value", "signals[slot * job.stride + thread + 1] = value")
+    )
     with pytest.raises(KernelFault, match="overrun of shared memory"):
         sheet_run()
 

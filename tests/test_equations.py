@@ -31,13 +31,23 @@ def test_a_model_in_a_file_equals_the_same_in_python():
         ranges = {"v": (-2, 2), "output": (-2, 2)}
 
     tables = {
-        "model": {"equations": FITZHUGH, "I": 0, "D": 1, "tau": 0.01, "input": "I", "ranges": {"v": [-2, 2], "output": [-2, 2]}},
+        "model": {
+            "equations": FITZHUGH,
+            "I": 0,
+            "D": 1,
+            "tau": 0.01,
+            "input": "I",
+            "ranges": {"v": [-2, 2], "output": [-2, 2]},
+        },
         "network": {"kind": "chain", "nodes": 15},
         "stimulus": [{"where": [0, 1], "to": 2, "duration": 0.02}],
         "run": {"duration": 1.2},
     }
     from_file = lt.Experiment(tables).run()
-    np.testing.assert_array_equal(from_file.output, lt.Simulation(FitzHugh(), lt.chain(15), [lt.Pulse([0, 1], to=2, duration=0.02)]).run(1.2).output)
+    np.testing.assert_array_equal(
+        from_file.output,
+        lt.Simulation(FitzHugh(), lt.chain(15), [lt.Pulse([0, 1], to=2, duration=0.02)]).run(1.2).output,
+    )
     assert from_file.outcome == "wave"
     assert from_file.output[0, 0] == pytest.approx(np.roots([-1 / 3, 0, -0.25, -0.875]).real.min())
 
@@ -102,9 +112,15 @@ def test_models_that_are_incomplete_or_endless_are_refused():
 
 FORMULAS = st.recursive(
     st.sampled_from(["x", "k", "0", "1", "2.5", "1e300", "pi"]),
-    lambda inner: st.builds("({} {} {})".format, inner, st.sampled_from("+-*/^"), inner)
-    | st.builds("{}({})".format, st.sampled_from(["exp", "log", "sqrt", "sin", "tanh", "abs", "neighbours", "laplacian", "-"]), inner)
-    | st.builds("{}({}, {})".format, st.sampled_from(["min", "max", "delayed"]), inner, inner),
+    lambda inner: (
+        st.builds("({} {} {})".format, inner, st.sampled_from("+-*/^"), inner)
+        | st.builds(
+            "{}({})".format,
+            st.sampled_from(["exp", "log", "sqrt", "sin", "tanh", "abs", "neighbours", "laplacian", "-"]),
+            inner,
+        )
+        | st.builds("{}({}, {})".format, st.sampled_from(["min", "max", "delayed"]), inner, inner)
+    ),
     max_leaves=5,
 )
 

@@ -62,7 +62,9 @@ def test_a_file_says_what_python_says_and_writes_nothing(small):
 
 
 def test_run_writes_a_result_that_reruns_and_is_never_overwritten_unasked(cli, small):
-    done = cli("run", small, "--set", "model.R=32", "--precision", "float32", "--set", "analysis.waves=true", *QUICK_MOVIE)
+    done = cli(
+        "run", small, "--set", "model.R=32", "--precision", "float32", "--set", "analysis.waves=true", *QUICK_MOVIE
+    )
     folder = Path("results/small")
     assert done.exit_code == 0 and "outcome: " in done.stdout and "results/small" in done.stdout
     assert sorted(os.listdir(folder)) == ["experiment.toml", "figure.png", "movie.mp4", "result.nc", "waves.png"]
@@ -70,7 +72,12 @@ def test_run_writes_a_result_that_reruns_and_is_never_overwritten_unasked(cli, s
     stored = xr.load_dataset(folder / "result.nc")
     filled = tomllib.loads(stored.experiment)
     assert (folder / "experiment.toml").read_text() == stored.experiment
-    assert (filled["format_version"], filled["model"]["C"], filled["run"]["method"], filled["model"]["R"]) == (1, 140, "rk4", 32)
+    assert (filled["format_version"], filled["model"]["C"], filled["run"]["method"], filled["model"]["R"]) == (
+        1,
+        140,
+        "rk4",
+        32,
+    )
     assert stored.format_version == 1 and all("units" in array.attrs for array in stored.variables.values())
     xr.testing.assert_equal(lt.load(folder / "experiment.toml").run(), stored)
 
@@ -81,7 +88,10 @@ def test_run_writes_a_result_that_reruns_and_is_never_overwritten_unasked(cli, s
     assert cli("movie", folder, "--out", folder / "movie.mp4").exit_code == 2
     assert (folder / "result.nc").read_bytes() == before
 
-    assert cli("run", small, "--overwrite", "--set", "sweep.R=[10, 30, 200]", "--set", "sweep.patch.0.B=[26]").exit_code == 0
+    assert (
+        cli("run", small, "--overwrite", "--set", "sweep.R=[10, 30, 200]", "--set", "sweep.patch.0.B=[26]").exit_code
+        == 0
+    )
     assert sorted(os.listdir(folder)) == ["experiment.toml", "figure.png", "movie-2.mp4", "result.nc", "summary.csv"]
     rows = list(csv.DictReader((folder / "summary.csv").read_text().splitlines()))
     assert [(row["R"], row["outcome"]) for row in rows[::2]] == [("10", "local"), ("200", "no-rest")]
@@ -108,7 +118,10 @@ def test_run_writes_a_result_that_reruns_and_is_never_overwritten_unasked(cli, s
         ("patch.0.where={ disk = [0.2, 0.3], radius = 0.1 }", "patch.0.where.disk: the region is empty"),
         ("patch.0.BB=1", "patch.0.BB: unknown parameter"),
         ("patch.3.B=1", "patch.3.B: needs a number from 0 to 0"),
-        ("stimulus.0.where={ near = [30, 0] }", "stimulus.0.where.near: (30, 0) is off the network. The nodes span x = -1.5 to 1.5"),
+        (
+            "stimulus.0.where={ near = [30, 0] }",
+            "stimulus.0.where.near: (30, 0) is off the network. The nodes span x = -1.5 to 1.5",
+        ),
         ("stimulus.0.where=[18]", "stimulus.0.where: there is no node 18"),
         ("stimulus.0.where=[-1]", "stimulus.0.where: there is no node -1"),
         ("stimulus.0.where=[]", "stimulus.0.where: the region is empty"),
@@ -126,7 +139,10 @@ def test_run_writes_a_result_that_reruns_and_is_never_overwritten_unasked(cli, s
         ("run.initial={ rest = { R = 900 } }", "run.initial: there is no stable rest state"),
         ("record.variables=['outpt']", "Did you mean 'output'"),
         ("record.every=10", "record.every: is longer than the run"),
-        ("schedule.0={ kind = 'sine', parameter = 'Z', base = 1, amplitude = 1, frequency = 1 }", "schedule.0.parameter: 'Z' is not known"),
+        (
+            "schedule.0={ kind = 'sine', parameter = 'Z', base = 1, amplitude = 1, frequency = 1 }",
+            "schedule.0.parameter: 'Z' is not known",
+        ),
         ("noise.0.strength=-1", "noise.0.strength: must be at least 0"),
         ("sweep.RR=[1]", "sweep.RR: unknown axis or option"),
         ("sweep.R=[]", "sweep.R: must have at least one value"),
@@ -137,7 +153,10 @@ def test_run_writes_a_result_that_reruns_and_is_never_overwritten_unasked(cli, s
         ("sweep.stimulus.0.start=[0, 7]", "sweep.stimulus.0.start: with the value 7: stimulus.0.start: it would begin"),
         ("sweep.site=[[9, 9]]", "sweep.site.0.near: (9, 9) is off the network"),
         ("sweep.keep=['rythm']", "Did you mean 'rhythm'"),
-        ("analysis.electrodes={ at = [[50, 0]], radius = 1 }", "analysis.electrodes: electrode E1, at (50, 0), covers no"),
+        (
+            "analysis.electrodes={ at = [[50, 0]], radius = 1 }",
+            "analysis.electrodes: electrode E1, at (50, 0), covers no",
+        ),
         ("analysis.spectrum={ windw = 1 }", "analysis.spectrum.windw: unknown key"),
         ("analysis.rhythm={ start = 9 }", "analysis.rhythm.start: there are only 0 samples"),
         ("movie.size=[0, 5]", "movie.size: must be at least 1"),
@@ -183,7 +202,10 @@ def test_a_file_from_windows_reads_the_same(small, encoding):
 
 def test_list_new_and_info(cli):
     listed = cli("list").stdout
-    assert all(f"{name} " in listed for name in ("response-map", "stimulus-sites", "wave", "spiral", "reverberation", "long-range"))
+    assert all(
+        f"{name} " in listed
+        for name in ("response-map", "stimulus-sites", "wave", "spiral", "reverberation", "long-range")
+    )
     assert cli("new", "mine", "--from", "absence").exit_code == cli("new", "spiral").exit_code == 0
     assert Path("mine.toml").read_text() == ready_experiments()["absence"].read_text()
     assert cli("new", "spiral").exit_code == 2
@@ -218,7 +240,9 @@ FULL = tomllib.loads(SMALL) | {
     "record": {"every": 0.002, "nodes": "all", "variables": ["output"]},
     "sweep": {"R": {"from": 1, "to": 2, "count": 2}, "site": [1, 2], "noise.0.amplitude": [1], "repeats": 0},
 }
-ODD = st.sampled_from([0, -1, 2.5, 1e308, 5e-324, 10**30, np.nan, True, "", "all", [], [[]], [0, "a"], {}, {"a": 1}, [{}], {"from": 1}])
+ODD = st.sampled_from(
+    [0, -1, 2.5, 1e308, 5e-324, 10**30, np.nan, True, "", "all", [], [[]], [0, "a"], {}, {"a": 1}, [{}], {"from": 1}]
+)
 
 
 @given(st.lists(st.tuples(st.sampled_from(places(FULL)), ODD | st.none()), min_size=1, max_size=2))

@@ -19,7 +19,14 @@ def spikes(run):
 
 @pytest.mark.parametrize(
     ("network", "B", "fold"),
-    [(lt.chain(2), 22, 135.37), (lt.chain(21), 22, 67.82), (lt.hexagon(1), 22, 35.28), (SHEET, 22, 22.62), (SHEET, 28, 37.68), (SHEET, 35, 61.76)],
+    [
+        (lt.chain(2), 22, 135.37),
+        (lt.chain(21), 22, 67.82),
+        (lt.hexagon(1), 22, 35.28),
+        (SHEET, 22, 22.62),
+        (SHEET, 28, 37.68),
+        (SHEET, 35, 61.76),
+    ],
 )
 def test_rest_ends_at_the_fold(network, B, fold):
     below, above = (lt.Simulation(lt.JansenRit(R=fold + shift, B=B), network).rest_state() for shift in (-0.05, 0.05))
@@ -29,7 +36,9 @@ def test_rest_ends_at_the_fold(network, B, fold):
 def test_two_nodes_past_the_fold():
     found = lt.sweep(lt.Simulation(lt.JansenRit(), lt.chain(2), initial="zero"), 40, R=[139, 143, 148])
     assert found.rhythm_frequency.values[:2] == pytest.approx([1.38, 5.81], abs=0.005)
-    assert [found.rhythm_minimum[0], found.rhythm_maximum[0], found.rhythm_maximum[2]] == pytest.approx([-4.472, 27.660, 10.906], abs=0.005)
+    assert [found.rhythm_minimum[0], found.rhythm_maximum[0], found.rhythm_maximum[2]] == pytest.approx(
+        [-4.472, 27.660, 10.906], abs=0.005
+    )
     assert lt.Simulation(lt.JansenRit(R=148), lt.chain(2)).rest_state() is None  # stable, but not the lower branch
 
 
@@ -37,8 +46,14 @@ def test_thresholds():
     pair = lt.Simulation(lt.JansenRit(R=130), lt.chain(2), [lt.Pulse(0, to=100)])
     assert lt.threshold(pair, 3).threshold == pytest.approx(62.20, abs=0.05)
     chain = lt.Simulation(lt.JansenRit(R=60), lt.chain(21), [lt.Pulse(to=250)])
-    for axis, expected in [({"R": [60, 30]}, [87.09, 120.34]), ({"A": [2.5, 3.3]}, [200.97, 78.29]), ({"B": [21, 28]}, [67.67, 140.33])]:
-        assert lt.threshold(chain, 3, reaches=[0, 20], level=2, **axis).threshold.values == pytest.approx(expected, abs=0.05)
+    for axis, expected in [
+        ({"R": [60, 30]}, [87.09, 120.34]),
+        ({"A": [2.5, 3.3]}, [200.97, 78.29]),
+        ({"B": [21, 28]}, [67.67, 140.33]),
+    ]:
+        assert lt.threshold(chain, 3, reaches=[0, 20], level=2, **axis).threshold.values == pytest.approx(
+            expected, abs=0.05
+        )
 
 
 def test_backfiring_on_the_chain():
@@ -56,7 +71,13 @@ def test_one_wave_on_the_sheet():
 
 @pytest.mark.parametrize(
     ("R", "B", "outcome", "length"),
-    [(35, 28, "complex", 1.073), (10, 28, "local", 0.242), (50, 35, "wave", 0.742), (20, 22, "sustained", np.inf), (19.8, 28, "local", None)],
+    [
+        (35, 28, "complex", 1.073),
+        (10, 28, "local", 0.242),
+        (50, 35, "wave", 0.742),
+        (20, 22, "sustained", np.inf),
+        (19.8, 28, "local", None),
+    ],
 )
 def test_responses_of_the_sheet(R, B, outcome, length):
     run = response(lt.JansenRit(R=R, B=B))

@@ -9,7 +9,13 @@ from scipy.spatial.distance import cdist
 
 import lattice as lt
 
-OPEN = [(lt.chain, (9,), 9), (lt.square, (4, 6), 24), (lt.hexagonal, (29, 15), 421), (lt.hexagonal, (4, 5), 18), (lt.hexagon, (2,), 19)]
+OPEN = [
+    (lt.chain, (9,), 9),
+    (lt.square, (4, 6), 24),
+    (lt.hexagonal, (29, 15), 421),
+    (lt.hexagonal, (4, 5), 18),
+    (lt.hexagon, (2,), 19),
+]
 PERIODIC = [(lt.chain, (9,), 2), (lt.square, (5, 7), 4), (lt.hexagonal, (6, 5), 6), (lt.hexagon, (3,), 6)]
 
 
@@ -34,7 +40,9 @@ def test_periodic_edges_leave_no_node_special(build, size, neighbours):
     assert (network.weights != network.weights.T).nnz == 0
     assert_allclose(network.lengths.data, 1)
     totals = build(*size, edges="periodic", coupling="exponential", sigma=0.5, cutoff=2).weights.sum(axis=1)
-    assert_allclose(totals, build(*(4 * n for n in size), coupling="exponential", sigma=0.5, cutoff=2).weights.sum(axis=1).max())
+    assert_allclose(
+        totals, build(*(4 * n for n in size), coupling="exponential", sigma=0.5, cutoff=2).weights.sum(axis=1).max()
+    )
 
 
 def test_regions():
@@ -45,7 +53,9 @@ def test_regions():
     assert sheet.region({"near": [3.2, 0.1]}).nodes.tolist() == [213]
     assert sheet.region({"box": [[1, 0.1], [-1, 0]]}).nodes.tolist() == [209, 210, 211]
     assert focus.fill(22, outside=28).sum() == 7 * 22 + 414 * 28
-    assert [len(r) for r in (~focus, focus | sheet.region([0]), focus & sheet.region([0, 210]), focus - sheet.region(210))] == [414, 8, 1, 6]
+    assert [
+        len(r) for r in (~focus, focus | sheet.region([0]), focus & sheet.region([0, 210]), focus - sheet.region(210))
+    ] == [414, 8, 1, 6]
     with pytest.raises(lt.InputError, match="network with 421 nodes, not 5"):
         lt.chain(5).region(focus)
 
@@ -56,7 +66,9 @@ def test_long_range_links_are_seeded_fair_and_keep_out_of_a_region():
 
     def added(seed):
         links = lt.LongRange(0.004, seed, avoid)
-        return (lt.square(31, 31, coupling="exponential", sigma=0.5, cutoff=2, long_range=links).weights - plain.weights).tocoo()
+        return (
+            lt.square(31, 31, coupling="exponential", sigma=0.5, cutoff=2, long_range=links).weights - plain.weights
+        ).tocoo()
 
     new, outside = added(0), 961 - len(avoid)
     assert_allclose(new.data, np.exp(-2))

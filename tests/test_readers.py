@@ -96,8 +96,12 @@ def test_a_file_as_people_save_it_reads_like_a_clean_one(text, how):
         ("1 0 1.5\n0 1 2\n3 1 .25\n1 2 1200.5\n2 3 3", {}),
         ("2 1 1.5\n1 2 2\n4 2 .25\n2 3 1200.5\n3 4 3", {}),
         ("# weight to from\n1.5 0 1\n2 1 0\n.25 1 3\n1200.5 2 1\n3 3 2", {}),
+        (MATRIX.replace(",B,C,D", ",b,c,d"), {}),
         (EDGES.encode("cp1252"), {"encoding": "cp1252"}),
-        (EDGES.replace("Source,Target,Weight", "Von,Nach,Zahl"), {"columns": {"source": "Von", "target": 2, "weight": "zahl"}}),
+        (
+            EDGES.replace("Source,Target,Weight", "Von,Nach,Zahl"),
+            {"columns": {"source": "Von", "target": 2, "weight": "zahl"}},
+        ),
     ],
 )
 def test_other_forms_of_text(text, options):
@@ -151,7 +155,11 @@ def tvb_archive(folder="", pack=lambda name, content: (name, content)):
     archive = io.BytesIO()
     with zipfile.ZipFile(archive, "w", zipfile.ZIP_DEFLATED) as zipped:
         zipped.writestr("__MACOSX/._weights.txt", b"\0")
-        for name, text in {"weights.txt": as_text(WEIGHTS), "tract_lengths.txt": as_text(LENGTHS), "centres.txt": centres}.items():
+        for name, text in {
+            "weights.txt": as_text(WEIGHTS),
+            "tract_lengths.txt": as_text(LENGTHS),
+            "centres.txt": centres,
+        }.items():
             zipped.writestr(*pack(folder + name, text.encode()))
     return archive.getvalue()
 
@@ -177,10 +185,14 @@ def test_matlab_files(form):
         if form is np.array:
             file["sc"] = WEIGHTS.T
         else:
-            file["sc/data"], file["sc/ir"], file["sc/jc"] = (getattr(form(WEIGHTS), k) for k in ("data", "indices", "indptr"))
+            file["sc/data"], file["sc/ir"], file["sc/jc"] = (
+                getattr(form(WEIGHTS), k) for k in ("data", "indices", "indptr")
+            )
             file["sc"].attrs["MATLAB_sparse"] = 4
         for k, label in enumerate(LABELS):
-            file.create_dataset(f"#refs#/{k}", data=np.frombuffer(label.encode("utf-16-le"), "<u2")).attrs["MATLAB_class"] = np.bytes_("char")
+            file.create_dataset(f"#refs#/{k}", data=np.frombuffer(label.encode("utf-16-le"), "<u2")).attrs[
+                "MATLAB_class"
+            ] = np.bytes_("char")
         file["labels"] = np.array([[file[f"#refs#/{k}"].ref for k in range(4)]], h5py.ref_dtype)
     assert_whole(lt.read_network("v73.mat"))
 
@@ -204,9 +216,12 @@ def test_numpy_files_and_files_beside_them():
 def test_graphml():
     graph = nx.DiGraph()
     graph.add_nodes_from((k, {"label": LABELS[k], "x": x, "y": y}) for k, (x, y, _) in enumerate(POSITIONS.tolist()))
-    graph.add_edges_from((j, i, {"Weight": WEIGHTS[i, j].item(), "length": LENGTHS[i, j].item()}) for i, j in np.argwhere(WEIGHTS))
+    graph.add_edges_from(
+        (j, i, {"Weight": WEIGHTS[i, j].item(), "length": LENGTHS[i, j].item()}) for i, j in np.argwhere(WEIGHTS)
+    )
     nx.write_graphml(graph, "net.graphml")
     assert_whole(lt.read_network("net.graphml"))
+    assert_whole(read(Path("net.graphml").read_text(encoding="utf-8").encode("utf-16"), "wide.graphml"))
     nx.write_graphml(nx.Graph([(0, 1, {"fibres": 7})]), "net.graphml")
     with pytest.raises(lt.InputError, match="have fibres"):
         lt.read_network("net.graphml")
@@ -240,8 +255,13 @@ def test_parameter_maps():
     with pytest.raises(lt.InputError, match="has 2 x 3 values, but the network has 6 nodes in 3 rows of 2"):
         lt.read_map("map.npy", lt.square(3, 2))
 
+    Path("labelled.csv").write_text("B,note,region\n4,x,D\n1,x,Aire é\n2,,B\n3,x,C", encoding="utf-8")
+    assert lt.read_map("labelled.csv", read(EDGES)).tolist() == [1, 2, 3, 4]
+
     for dtype in (np.uint8, np.uint16):
-        Image.fromarray(np.kron([[1, 0, 0], [0, 0, 0.2]], np.full((5, 5), np.iinfo(dtype).max)).astype(dtype)).save("map.png")
+        Image.fromarray(np.kron([[1, 0, 0], [0, 0, 0.2]], np.full((5, 5), np.iinfo(dtype).max)).astype(dtype)).save(
+            "map.png"
+        )
         assert_allclose(lt.read_map("map.png", sheet, black=20, white=30), [20, 20, 22, 30, 20, 20])
     Image.new("RGB", (4, 4), "red").save("red.png")
     with pytest.raises(lt.InputError, match="save it in grey scale"):
@@ -251,7 +271,9 @@ def test_parameter_maps():
 def test_from_an_experiment_file_to_a_movie_with_labels_that_stay_text(cli):
     names = ["=1+1", "007", "MARCH1", "$a$", "é", "f", "g"]
     Path("study").mkdir()
-    Path("study/net.csv").write_text("from,to\n" + "".join(f"{a},{b}\n" for a in names for b in names if a != b), encoding="utf-8")
+    Path("study/net.csv").write_text(
+        "from,to\n" + "".join(f"{a},{b}\n" for a in names for b in names if a != b), encoding="utf-8"
+    )
     Path("study/B.csv").write_text("".join(f"{name},{28 + k}\n" for k, name in enumerate(names)), encoding="utf-8")
     Path("study/run.toml").write_text("""
         model = { name = "jansen-rit", R = 20, B = { file = "B.csv" } }
@@ -264,7 +286,10 @@ def test_from_an_experiment_file_to_a_movie_with_labels_that_stay_text(cli):
     assert Path("one/movie.mp4").exists()
     with lt.open_result("one") as result:
         assert result.parameter_B[result.stimulated[0].values].item() == 29 and "42 links" in result.network_origin
-    assert cli("run", "one/experiment.toml", "--out", "all", "--set", "sweep.site=each", "--set", "movie={}").exit_code == 0
+    assert (
+        cli("run", "one/experiment.toml", "--out", "all", "--set", "sweep.site=each", "--set", "movie={}").exit_code
+        == 0
+    )
     rows = csv.DictReader(Path("all/summary.csv").read_text(encoding="utf-8-sig").splitlines())
     assert {row["site_label"] for row in rows} == {"'=1+1", "'007", "'MARCH1", "$a$", "é", "f", "g"}
 
@@ -274,7 +299,9 @@ def test_mne_reads_the_electrodes_back(every, duration):
     import mne
 
     pulse = lt.Pulse(to=300, start=0.1, duration=0.05, count=2, period=0.5)
-    traces = lt.electrodes(lt.Simulation(lt.JansenRit(R=20, B=28), lt.hexagon(2), [pulse]).run(duration, every=every), grid=(1, 2))
+    traces = lt.electrodes(
+        lt.Simulation(lt.JansenRit(R=20, B=28), lt.hexagon(2), [pulse]).run(duration, every=every), grid=(1, 2)
+    )
     lt.write_edf(traces, "traces.edf")
     raw = mne.io.read_raw_edf("traces.edf", verbose="error")
     assert raw.ch_names == ["R1C1", "R1C2"] and raw.info["sfreq"] == pytest.approx(1 / every)
@@ -297,7 +324,11 @@ def samples():
     sparse.save_npz(files["a.npz"], sparse.csr_array(WEIGHTS))
     savemat(files["a.mat"], {"sc": WEIGHTS}, do_compression=True)
     nx.write_graphml(nx.DiGraph(WEIGHTS), files["a.graphml"])
-    return [*((name, file.getvalue()) for name, file in files.items()), ("a.zip", tvb_archive()), ("a.csv", MATRIX.encode())]
+    return [
+        *((name, file.getvalue()) for name, file in files.items()),
+        ("a.zip", tvb_archive()),
+        ("a.csv", MATRIX.encode()),
+    ]
 
 
 @given(st.sampled_from(samples()), st.floats(0, 1), st.binary(max_size=3), st.sampled_from([0, 1, 9999]))

@@ -23,7 +23,9 @@ def matching(pixels, colour, within=6):
     return (abs(pixels - 255 * np.array(to_rgb(colour))) < within).all(axis=-1)
 
 
-@pytest.mark.parametrize(("sheet", "area"), [(lt.hexagon(2, spacing=2), 2 * np.sqrt(3)), (lt.square(3, 4, spacing=2), 4)])
+@pytest.mark.parametrize(
+    ("sheet", "area"), [(lt.hexagon(2, spacing=2), 2 * np.sqrt(3)), (lt.square(3, 4, spacing=2), 4)]
+)
 def test_tiles_have_their_true_shape(sheet, area):
     tiles = Tiles(made_up(sheet, lambda t, x, y: t).assign_attrs(spacing=2))
     points = np.stack(np.meshgrid(*[np.arange(-6, 6, 0.04) + 0.013] * 2), axis=-1).reshape(-1, 2)

@@ -28,7 +28,9 @@ def test_pulses_cover_whole_steps_and_combine_in_any_order():
         lt.Pulse([2], add=0.7, start=0.001, duration=0.004),
     ]
     first = pushes(pulses)
-    assert_allclose(first, [[1, 1, 5, 5, 5, 1, 1, 1], [1.1, 1.1, 5, 7, 7.1, 7.1, 1, 1], [1.1, 1.8, 1.7, 1.7, 1.8, 1.1, 1, 1]])
+    assert_allclose(
+        first, [[1, 1, 5, 5, 5, 1, 1, 1], [1.1, 1.1, 5, 7, 7.1, 7.1, 1, 1], [1.1, 1.8, 1.7, 1.7, 1.8, 1.1, 1, 1]]
+    )
     for order in permutations(pulses):
         assert_array_equal(pushes(order), first)
 
@@ -75,7 +77,9 @@ def test_rest_is_the_lower_equilibrium(R):
     B = np.linspace(22, 30, 5)
 
     def slope(y):
-        return np.ravel(reference.jansen_rit(y.reshape(6, 5), 50 + R * WEIGHTS @ reference.firing(y[5:10] - y[10:15]), B=B))
+        return np.ravel(
+            reference.jansen_rit(y.reshape(6, 5), 50 + R * WEIGHTS @ reference.firing(y[5:10] - y[10:15]), B=B)
+        )
 
     rest = np.ravel(list(lt.Simulation(lt.JansenRit(R=R, B=B), lt.graph(WEIGHTS)).rest_state().values()))
     assert_allclose(rest, fsolve(slope, np.repeat([0.005, 2, 3, 0, 0, 0], 5), xtol=1e-13), atol=1e-9)
@@ -99,7 +103,9 @@ def test_an_unstable_equilibrium_is_no_rest(nodes):
 
 
 def test_random_starts_follow_the_seed():
-    first, same, other = (lt.Simulation(lt.JansenRit(), lt.chain(50), initial="random", seed=s).state["y1"] for s in (1, 1, 2))
+    first, same, other = (
+        lt.Simulation(lt.JansenRit(), lt.chain(50), initial="random", seed=s).state["y1"] for s in (1, 1, 2)
+    )
     assert_array_equal(first, same)
     assert (first != other).all() and first.min() >= 0 and np.ptp(first) > 30
 
@@ -133,12 +139,16 @@ def test_recording_chosen_variables_nodes_and_times():
     assert all("units" in array.attrs for array in full.variables.values())
 
 
-@pytest.mark.parametrize("options", [{}, {"speed": 400}, {"edges": "periodic"}, {"coupling": "exponential", "sigma": 0.2}])
+@pytest.mark.parametrize(
+    "options", [{}, {"speed": 400}, {"edges": "periodic"}, {"coupling": "exponential", "sigma": 0.2}]
+)
 def test_threads_that_share_a_sheet_change_no_bit(options):
     sheet = lt.hexagonal(900, 80, **options)
 
     def run(threads, backend="numba", duration=0.012):
-        return lt.Simulation(lt.JansenRit(R=20), sheet, initial="random").run(duration, every=0.002, threads=threads, backend=backend)
+        return lt.Simulation(lt.JansenRit(R=20), sheet, initial="random").run(
+            duration, every=0.002, threads=threads, backend=backend
+        )
 
     alone = run(1)
     assert alone.identical(run(2)) and alone.identical(run(3))

@@ -105,7 +105,9 @@ def test_a_killed_sweep_repeats_no_finished_batch(cli, monkeypatch):
     process.kill()
     process.join()
     kept, answered, answer = len(list(Path("out").glob("unfinished/cells-*"))), [], _study.Study._answer
-    monkeypatch.setattr(_study.Study, "_answer", lambda self, cells, *rest: answered.extend(cells) or answer(self, cells, *rest))
+    monkeypatch.setattr(
+        _study.Study, "_answer", lambda self, cells, *rest: answered.extend(cells) or answer(self, cells, *rest)
+    )
     assert cli("run", *words).exit_code == 0
     assert answered == list(range(4 * kept, 24))
     xr.testing.assert_equal(xr.load_dataset("out/result.nc"), unbroken)
@@ -123,7 +125,16 @@ def test_ten_times_the_duration_takes_no_more_memory(monkeypatch):
     lt.load("wave").run(backend="numba")
     peaks = []
     for duration in (6, 60):
-        settings = ["--set", f"run.duration={duration}", "--set", "movie.speed=4", "--set", "movie.fps=5", "--backend", "numba"]
+        settings = [
+            "--set",
+            f"run.duration={duration}",
+            "--set",
+            "movie.speed=4",
+            "--set",
+            "movie.fps=5",
+            "--backend",
+            "numba",
+        ]
         assert status_of(start("wave", "--out", str(duration), *settings)) == 0
         peaks.append(int(Path("peak").read_text()) * 1024)
     assert Path("60/result.nc").stat().st_size > 200e6 and Path("60/movie.mp4").exists()
@@ -131,7 +142,9 @@ def test_ten_times_the_duration_takes_no_more_memory(monkeypatch):
 
 
 def test_what_is_too_large_is_refused_with_the_estimate():
-    with pytest.raises(lt.InputError, match=r"needs 338,400,003,384 bytes, and the limit is 8,000,000,000\. Record less"):
+    with pytest.raises(
+        lt.InputError, match=r"needs 338,400,003,384 bytes, and the limit is 8,000,000,000\. Record less"
+    ):
         lt.Simulation(lt.JansenRit(), lt.hexagonal(29, 15)).run(1e5)
     with pytest.raises(lt.InputError, match="GB of disk"):
         lt.load("wave", {"run.duration": 1e9}).write("out")

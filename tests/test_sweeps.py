@@ -15,7 +15,9 @@ CHAIN = lt.Simulation(lt.JansenRit(R=40), lt.chain(11), [lt.Pulse(to=300)])
 
 def test_stopping_early_changes_no_length_and_saves_work(monkeypatch):
     work, advance = [], NumbaStepper.advance
-    monkeypatch.setattr(NumbaStepper, "advance", lambda self, chunk: work.append(len(chunk.cells) * chunk.steps) or advance(self, chunk))
+    monkeypatch.setattr(
+        NumbaStepper, "advance", lambda self, chunk: work.append(len(chunk.cells) * chunk.steps) or advance(self, chunk)
+    )
     simulation = lt.Simulation(lt.JansenRit(), SHEET, [lt.Pulse(to=300)])
     axes = {"R": [2, 16, 18, 22.6, 34, 37.6, 60], "B": [22, 26, 28, 35], "backend": "numba"}
     early, early_work = lt.sweep(simulation, 4, **axes), sum(work)
@@ -27,7 +29,9 @@ def test_stopping_early_changes_no_length_and_saves_work(monkeypatch):
 def test_stopping_early_waits_for_later_pulses_and_for_signals_under_way():
     twice = lt.Simulation(lt.JansenRit(), inputs=[lt.Pulse(to=300, count=2, period=2)])
     assert lt.sweep(twice, 4, B=[22]).response_length > 2
-    far = lt.Simulation(lt.JansenRit(R=100), lt.graph([[0, 0], [1, 0]], lengths=[[0, 0], [15, 0]], speed=10), [lt.Pulse(0, to=300)])
+    far = lt.Simulation(
+        lt.JansenRit(R=100), lt.graph([[0, 0], [1, 0]], lengths=[[0, 0], [15, 0]], speed=10), [lt.Pulse(0, to=300)]
+    )
     assert lt.sweep(far, 4, B=[22]).response_length == far.run(4).response_length > 1.5
 
 
@@ -52,9 +56,17 @@ def test_each_cell_has_its_own_noise_and_a_seed_is_the_single_run():
 def test_paths_reach_patches_pulses_and_networks():
     def simulation(B=22, to=300, start=0.0, site=5, sigma=0.5):
         chain = lt.chain(11, coupling="exponential", sigma=sigma)
-        return lt.Simulation(lt.JansenRit(R=150, patches=[lt.Patch([4, 5], B=B)]), chain, [lt.Pulse(site, to=to, start=start)])
+        return lt.Simulation(
+            lt.JansenRit(R=150, patches=[lt.Patch([4, 5], B=B)]), chain, [lt.Pulse(site, to=to, start=start)]
+        )
 
-    axes = {"patch.0.B": [22, 30], "strength": [300, 150], "stimulus.0.start": [0, 0.05], "site": [5, 0], "network.sigma": [0.5, 0.4]}
+    axes = {
+        "patch.0.B": [22, 30],
+        "strength": [300, 150],
+        "stimulus.0.start": [0, 0.05],
+        "site": [5, 0],
+        "network.sigma": [0.5, 0.4],
+    }
     found = lt.sweep(simulation(), 2, **axes)
     assert found.response_length.dims == tuple(axes) and found.site_x.values.tolist() == [0, -5]
     for place in [(1, 1, 1, 1, 1), (1, 0, 1, 0, 0), (0, 1, 0, 0, 1)]:
@@ -73,7 +85,12 @@ def test_delays_and_schedules_can_be_swept():
 
 
 def test_any_measure_can_be_kept():
-    keep = {"waves": True, "electrodes": {"at": [(0, 0)], "radius": 1}, "peak": lambda run: float(run.output.max()), "word": lambda run: "ok"}
+    keep = {
+        "waves": True,
+        "electrodes": {"at": [(0, 0)], "radius": 1},
+        "peak": lambda run: float(run.output.max()),
+        "word": lambda run: "ok",
+    }
     found = lt.sweep(CHAIN, 1, R=[40, 100], keep=keep, record={"every": 0.002})
     single = lt.Simulation(CHAIN.model, CHAIN.network, [lt.Pulse(to=300)]).run(1, every=0.002)
     assert_allclose(found.waves_activation_time[0], lt.waves(single).activation_time)
@@ -116,13 +133,22 @@ def test_thresholds_over_sites_and_out_of_reach():
     found = lt.threshold(CHAIN, 2, R=[1, 40, 100], site=[5, 0], tolerance=0.5)
     assert np.isinf(found.threshold[0]).all() and found.status[2, 0] == "no-rest"
     for site, least in zip((5, 0), found.threshold[1].values, strict=True):
-        assert (lt.sweep(CHAIN, 2, site=[site], strength=[least - 0.5, least]).outcome == "local").values.tolist() == [[True, False]]
+        assert (lt.sweep(CHAIN, 2, site=[site], strength=[least - 0.5, least]).outcome == "local").values.tolist() == [
+            [True, False]
+        ]
 
 
 def test_resection_repeats_the_map_on_each_cut_sheet():
     model, sites = FOCUS.replace(R=26), [(0, 0), (2, 0), (-2, 0), (4, 0)]
-    found = lt.resection(lt.Simulation(model, SHEET, [lt.Pulse(to=300)]), 2, at=[(0, 0), (0, 10.4)], radius=1, sites=sites)
-    for lengths, network in [(found.intact_length, SHEET), (found.response_length[0], SHEET.remove(SHEET.disk((0, 0), 1)))]:
-        assert_array_equal(lengths, lt.sweep(lt.Simulation(model, network, [lt.Pulse(to=300)]), 2, site=sites).response_length)
+    found = lt.resection(
+        lt.Simulation(model, SHEET, [lt.Pulse(to=300)]), 2, at=[(0, 0), (0, 10.4)], radius=1, sites=sites
+    )
+    for lengths, network in [
+        (found.intact_length, SHEET),
+        (found.response_length[0], SHEET.remove(SHEET.disk((0, 0), 1))),
+    ]:
+        assert_array_equal(
+            lengths, lt.sweep(lt.Simulation(model, network, [lt.Pulse(to=300)]), 2, site=sites).response_length
+        )
     assert found.prolonged_before.values.tolist() == [2, 2]
     assert found.prolonged_left.values.tolist() == [0, 2]

@@ -12,7 +12,10 @@ from lattice import _cache
 from lattice.backends.cpu import _machine_code
 from lattice.backends.cpu._vectors import Avx512Vectors, Vectors
 
-KINDS = [Vectors, pytest.param(Avx512Vectors, marks=pytest.mark.skipif(not _machine_code._has_avx512(), reason="needs AVX-512"))]
+KINDS = [
+    Vectors,
+    pytest.param(Avx512Vectors, marks=pytest.mark.skipif(not _machine_code._has_avx512(), reason="needs AVX-512")),
+]
 
 
 def apply(kind, formula, values):
@@ -39,7 +42,12 @@ def ulps(found, exact):
 @pytest.mark.parametrize("kind", KINDS)
 def test_exp_and_the_sigmoid_are_within_four_ulp(kind, dtype):
     limits, random = np.finfo(dtype), np.random.default_rng(0)
-    x = np.concatenate([random.uniform(np.log(limits.smallest_subnormal), np.log(limits.max) - 1e-3, 200_000), random.normal(size=50_000)]).astype(dtype)
+    x = np.concatenate(
+        [
+            random.uniform(np.log(limits.smallest_subnormal), np.log(limits.max) - 1e-3, 200_000),
+            random.normal(size=50_000),
+        ]
+    ).astype(dtype)
     assert ulps(apply(kind, "exp(x)", x), np.exp(x.astype(np.longdouble))) <= 4
     x = (x * dtype(1.4)).clip(None, limits.maxexp - 4)
     assert ulps(apply(kind, "falloff(x)", x), 1 / (1 + np.exp2(x.astype(np.longdouble)))) <= 4
@@ -72,7 +80,11 @@ def test_values_and_sizes_compile_nothing_but_another_processor_does(monkeypatch
     import lattice as lt
 
     def run(R, rows):
-        return lt.Simulation(lt.JansenRit(R=R, B=28), lt.hexagonal(rows, 6), [lt.Pulse(to=300)]).run(0.2, backend="numba").output
+        return (
+            lt.Simulation(lt.JansenRit(R=R, B=28), lt.hexagonal(rows, 6), [lt.Pulse(to=300)])
+            .run(0.2, backend="numba")
+            .output
+        )
 
     usual, compilations = run(20, 5), []
     monkeypatch.setattr(_cache, "announce_compiling", lambda: compilations.append(1))

@@ -38,22 +38,33 @@ def electrodes(
         raise InputError("is required with `at`", "radius")
     else:
         centres = np.array([check.pair(point, "at") for point in check.items(at, "at")]).reshape(-1, 2)
-        names = [f"E{k + 1}" for k in range(check.integer(len(centres), "at (how many)", least=1, most=_MOST_ELECTRODES))]
+        names = [
+            f"E{k + 1}" for k in range(check.integer(len(centres), "at (how many)", least=1, most=_MOST_ELECTRODES))
+        ]
 
     under = []
     for name, centre in zip(names, centres, strict=True):
         gaps = abs(positions - centre) - 1e-9
-        inside = (gaps <= half).all(axis=1) if radius is None else np.hypot(*gaps.clip(0).T) <= check.number(radius, "radius", least=0)
+        inside = (
+            (gaps <= half).all(axis=1)
+            if radius is None
+            else np.hypot(*gaps.clip(0).T) <= check.number(radius, "radius", least=0)
+        )
         if not inside.any():
             raise InputError(f"electrode {name}, at ({centre[0]:g}, {centre[1]:g}), covers no recorded node")
         under.append(sparse.csr_array(inside[None] / inside.sum()))
     weights = sparse.vstack(under, format="csr")
 
     coordinates = {"time": run.time.variable, "electrode": ("electrode", names, {"units": "1"})}
-    coordinates |= {f"electrode_{name}": ("electrode", values, {"units": "mm"}) for name, values in zip("xy", centres.T, strict=True)}
+    coordinates |= {
+        f"electrode_{name}": ("electrode", values, {"units": "mm"})
+        for name, values in zip("xy", centres.T, strict=True)
+    }
     pulses = {name: run[name].values for name in ("pulse_start", "pulse_end") if name in run}
     traces = np.concatenate([(weights @ block.T).T for _, block in blocks_of(field)])
-    return xr.DataArray(traces, coordinates, ("time", "electrode"), "electrodes", {"units": field.attrs.get("units", "1"), **pulses})
+    return xr.DataArray(
+        traces, coordinates, ("time", "electrode"), "electrodes", {"units": field.attrs.get("units", "1"), **pulses}
+    )
 
 
 def _grid(positions: np.ndarray, shape: Any) -> tuple[np.ndarray, np.ndarray, list[str]]:

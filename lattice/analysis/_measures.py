@@ -73,14 +73,20 @@ def measured(measures: Mapping[str, Measure], run: "xr.Dataset") -> "xr.Dataset"
         with within(name):
             parts.append(_named(name, measure(run)))
     # A copy, since a slice of a recording would keep all of it alive.
-    return xr.merge(parts, compat="override", join="outer", combine_attrs="override").copy(deep=True).drop_attrs(deep=False)
+    return (
+        xr.merge(parts, compat="override", join="outer", combine_attrs="override")
+        .copy(deep=True)
+        .drop_attrs(deep=False)
+    )
 
 
 def unpacked(name: str, result: "xr.Dataset") -> "xr.Dataset | xr.DataArray":
     """The measure `name` as its own function gave it."""
     own = [key for key in result.data_vars if key == name or str(key).startswith(f"{name}_")]
     part = result[own]
-    part = part.rename({key: str(key).removeprefix(f"{name}_") for key in part.variables if str(key).startswith(f"{name}_")})
+    part = part.rename(
+        {key: str(key).removeprefix(f"{name}_") for key in part.variables if str(key).startswith(f"{name}_")}
+    )
     return part[name].assign_attrs(result.attrs | part[name].attrs) if name in own else part
 
 

@@ -29,7 +29,9 @@ def rhythm(source: xr.Dataset | xr.DataArray, *, start: float | None = None, end
     return _for_each_trace(signal, lambda time, values: _rhythm(values, interval_of(signal)))
 
 
-def discharge(source: xr.Dataset | xr.DataArray, *, above: float | None = None, until: float | None = None) -> xr.Dataset:
+def discharge(
+    source: xr.Dataset | xr.DataArray, *, above: float | None = None, until: float | None = None
+) -> xr.Dataset:
     """`onset`, `offset` and `duration` of a discharge, and its `rhythm` in between. NaN if there is none.
 
     It lasts from the first sample `above` a level to the last above `until` (by default the same). Without levels, it
@@ -37,7 +39,9 @@ def discharge(source: xr.Dataset | xr.DataArray, *, above: float | None = None, 
     is the median of the first tenth.
     """
     signal = signal_of(source)
-    above, until = (None if level is None else check.number(level, key) for level, key in ((above, "above"), (until, "until")))
+    above, until = (
+        None if level is None else check.number(level, key) for level, key in ((above, "above"), (until, "until"))
+    )
 
     def measure(time: np.ndarray, values: np.ndarray) -> dict[str, Any]:
         away = abs(values - np.median(values[: len(values) // 10 + 1]))
@@ -57,7 +61,11 @@ def _for_each_trace(signal: xr.DataArray, measure: Callable[[np.ndarray, np.ndar
     units = dict.fromkeys(["minimum", "maximum", "amplitude"], signal.attrs.get("units", "1"))
     units |= dict.fromkeys(["onset", "offset", "duration"], "s") | {"frequency": "Hz"}
     variables = {
-        name: (signal.dims[:-1], np.reshape([one[name] for one in found], signal.shape[:-1]), {"units": units.get(name, "1")})
+        name: (
+            signal.dims[:-1],
+            np.reshape([one[name] for one in found], signal.shape[:-1]),
+            {"units": units.get(name, "1")},
+        )
         for name in found[0]
     }
     return xr.Dataset(variables, {k: c.variable for k, c in signal.coords.items() if c.dims and "time" not in c.dims})
@@ -75,7 +83,12 @@ def _rhythm(values: np.ndarray, interval: float) -> dict[str, Any]:
         return {"frequency": np.nan, **size, "maxima": np.nan, "waveform": "constant"}
     period = _period(values)
     maxima = len(find_peaks(values, prominence=_FLAT * np.ptp(values))[0]) * period / len(values)
-    return {"frequency": 1 / (period * interval), **size, "maxima": np.round(maxima), "waveform": _name(values, interval)}
+    return {
+        "frequency": 1 / (period * interval),
+        **size,
+        "maxima": np.round(maxima),
+        "waveform": _name(values, interval),
+    }
 
 
 def _period(values: np.ndarray) -> float:

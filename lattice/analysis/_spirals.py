@@ -43,7 +43,10 @@ def spiral_tips(
         frames = np.unique(np.searchsorted(time, check.numbers(times, "times") - interval / 2))
     frames = frames[(frames >= lag) & (frames < len(time) - lag)]
 
-    found = [_merged(_zeros(positions, triangles, point), _MERGE * spacing) for point in _portraits(field, frames, lag, level)]
+    found = [
+        _merged(_zeros(positions, triangles, point), _MERGE * spacing)
+        for point in _portraits(field, frames, lag, level)
+    ]
     tips = np.concatenate([np.zeros((0, 3)), *found])
     variables = {
         "time": (np.repeat(time[frames], [len(some) for some in found]), "s"),

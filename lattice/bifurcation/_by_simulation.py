@@ -4,7 +4,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lattice import _checks as check
 from lattice._errors import DivergenceError, InputError, within
 from lattice.backends._choice import Compute
 from lattice.bifurcation._family import bare, parameter_path
@@ -68,7 +67,9 @@ def scan(
     for done, (index, setup) in enumerate(order):
         nudge = _NUDGE * base.model._spans()[:, None] * random.standard_normal(now.state.shape)
         same_past = now.history is not None and now.history.shape[1] == history_slots(setup)
-        batch = Batch([setup], compute, Snapshot(now.state + nudge, now.step, None, now.history if same_past else None), recording)
+        batch = Batch(
+            [setup], compute, Snapshot(now.state + nudge, now.step, None, now.history if same_past else None), recording
+        )
         frames = batch.advance(steps)
         if not batch.running.size:
             raise DivergenceError(f"the state did not stay finite at {name} = {values[index]:g}; try a smaller dt")
@@ -80,13 +81,23 @@ def scan(
             progress((done + 1) / len(order))
 
     dimensions, unit = ("direction", name, "extremum"), {"units": base.model._unit("output")}
-    coordinates = {"direction": ("direction", ["forward", "backward"], {"units": "1"}), name: (name, values, {"units": _axes.unit_of(path, base)})}
+    coordinates = {
+        "direction": ("direction", ["forward", "backward"], {"units": "1"}),
+        name: (name, values, {"units": _axes.unit_of(path, base)}),
+    }
     about = attributes(base, compute) | {"diagram": "scan", "varied": name}
-    return xr.Dataset({"maxima": (dimensions, found[0], unit), "minima": (dimensions, found[1], unit)}, coordinates, about)
+    return xr.Dataset(
+        {"maxima": (dimensions, found[0], unit), "minima": (dimensions, found[1], unit)}, coordinates, about
+    )
 
 
 def lyapunov(
-    simulation: Simulation, duration: float, *, backend: str = "auto", threads: int | None = None, progress: Progress | None = None
+    simulation: Simulation,
+    duration: float,
+    *,
+    backend: str = "auto",
+    threads: int | None = None,
+    progress: Progress | None = None,
 ) -> "xr.Dataset":
     """The largest Lyapunov `exponent` in 1/s: positive for chaos, zero on a cycle, negative at rest.
 
@@ -109,7 +120,9 @@ def lyapunov(
     while batch.step + interval <= steps:
         batch.advance(interval)
         if batch.running.size < 2:
-            raise DivergenceError(f"the state did not stay finite up to t = {batch.step * setup.dt:g} s; try a smaller dt")
+            raise DivergenceError(
+                f"the state did not stay finite up to t = {batch.step * setup.dt:g} s; try a smaller dt"
+            )
         now = batch.snapshot()
         factor = max(np.sqrt(np.mean(((now.state[1] - now.state[0]) / spans) ** 2)) / _SEPARATION, 1e-12)
         for pair in (now.state, now.history):
@@ -122,11 +135,19 @@ def lyapunov(
         if progress:
             progress(batch.step / steps)
 
-    rates, time = (np.array(values)[len(growth) // 4 :] for values in (growth, np.arange(1, len(growth) + 1) * interval * setup.dt))
+    rates, time = (
+        np.array(values)[len(growth) // 4 :] for values in (growth, np.arange(1, len(growth) + 1) * interval * setup.dt)
+    )
     error = np.std([part.mean() for part in np.array_split(rates, 8)], ddof=1) / np.sqrt(8)
-    variables = {"exponent": ((), rates.mean()), "error": ((), error), "estimate": ("time", rates.cumsum() / np.arange(1, len(rates) + 1))}
+    variables = {
+        "exponent": ((), rates.mean()),
+        "error": ((), error),
+        "estimate": ("time", rates.cumsum() / np.arange(1, len(rates) + 1)),
+    }
     described = {name: (*variable, {"units": "1/s"}) for name, variable in variables.items()}
-    return xr.Dataset(described, {"time": ("time", time, {"units": "s"})}, attributes(setup, compute) | {"diagram": "lyapunov"})
+    return xr.Dataset(
+        described, {"time": ("time", time, {"units": "s"})}, attributes(setup, compute) | {"diagram": "lyapunov"}
+    )
 
 
 def _first_state(setup: Setup, compute: Compute) -> np.ndarray:

@@ -33,7 +33,9 @@ class Orbits(Problem):
 
     def use(self, mesh: Mesh) -> None:
         self.mesh = mesh
-        self.weights = np.append(np.outer(mesh.shares, self._spans**-2.0) / self.family.nodes, [0.3, self.family.scales[0] ** -2])
+        self.weights = np.append(
+            np.outer(mesh.shares, self._spans**-2.0) / self.family.nodes, [0.3, self.family.scales[0] ** -2]
+        )
         self._values, self._slopes = mesh.interpolation(mesh.gauss), mesh.interpolation(mesh.gauss, True)
         self._links = sparse.kron(sparse.eye_array(len(mesh.gauss)), self.family.weights, format="csr")
 
@@ -57,7 +59,9 @@ class Orbits(Problem):
 
     def residual(self, u: np.ndarray) -> np.ndarray:
         slopes = self.family.derivatives("slopes", self._point(u)).ravel()
-        return np.append((self._slopes @ self.states(u)).ravel() / np.exp(u[-2]) - slopes, self._phase @ u - self._phase_value)
+        return np.append(
+            (self._slopes @ self.states(u)).ravel() / np.exp(u[-2]) - slopes, self._phase @ u - self._phase_value
+        )
 
     def jacobian(self, u: np.ndarray) -> sparse.sparray:
         here, columns = self.residual(u)[:-1], []
@@ -93,7 +97,10 @@ class Orbits(Problem):
         return "it shrank into an equilibrium" if reversed_ or (shrinking and abs(swing).max() < _VANISHED) else ""
 
     def describe(self, point: Point) -> dict[str, Any]:
-        output, multipliers = self._output(point), np.append(self._multipliers(point), [np.nan] * _MULTIPLIERS)[:_MULTIPLIERS]
+        output, multipliers = (
+            self._output(point),
+            np.append(self._multipliers(point), [np.nan] * _MULTIPLIERS)[:_MULTIPLIERS],
+        )
         return {
             "parameters": point.u[-1:],
             "kind": point.kind,
@@ -131,7 +138,12 @@ class Orbits(Problem):
     def _point(self, u: np.ndarray, lags: Any = None) -> Values:
         derivatives, states = self.family.derivatives, self._values @ self.states(u)
         lags = self._lags(u) if lags is None else lags
-        pasts = np.transpose(sum((derivatives("memories", past) * own for own, _, past in lags), np.zeros((1, derivatives.count("memories")))))
+        pasts = np.transpose(
+            sum(
+                (derivatives("memories", past) * own for own, _, past in lags),
+                np.zeros((1, derivatives.count("memories"))),
+            )
+        )
         sums = (self._links @ derivatives("signals", self._at(u, states, pasts=pasts))).T if self._links.nnz else None
         return self._at(u, states, sums=sums, pasts=pasts)
 
@@ -139,13 +151,19 @@ class Orbits(Problem):
         """The derivative of the collocation equations by the values at the knots; see `Mesh.interpolation`."""
 
         def wide(times: np.ndarray, derivative: bool = False) -> sparse.csr_array:
-            return sparse.kron(self.mesh.interpolation(times, derivative, past), sparse.eye_array(self._size), format="csr")
+            return sparse.kron(
+                self.mesh.interpolation(times, derivative, past), sparse.eye_array(self._size), format="csr"
+            )
 
         derivatives, lags = self.family.derivatives, list(self._lags(u))
         point = self._point(u, lags)
-        matrix = wide(self.mesh.gauss, True) / np.exp(u[-2]) - derivatives.instant(point, self._links) @ wide(self.mesh.gauss)
+        matrix = wide(self.mesh.gauss, True) / np.exp(u[-2]) - derivatives.instant(point, self._links) @ wide(
+            self.mesh.gauss
+        )
         for own, times, earlier in lags:
-            through = derivatives("slopes_by_pasts", point)[:, :, own] @ derivatives("memories_by_state", earlier)[:, own]
+            through = (
+                derivatives("slopes_by_pasts", point)[:, :, own] @ derivatives("memories_by_state", earlier)[:, own]
+            )
             matrix = matrix - block_diagonal(through) @ wide(times)
         return matrix
 

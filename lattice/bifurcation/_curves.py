@@ -23,7 +23,13 @@ _PROBE = 1e-5
 
 
 def bifurcation_curve(
-    simulation: Simulation, *, of: str = "fold", number: int = 1, step: float = 0.08, points: int = 200, **parameters: Any
+    simulation: Simulation,
+    *,
+    of: str = "fold",
+    number: int = 1,
+    step: float = 0.08,
+    points: int = 200,
+    **parameters: Any,
 ) -> "xr.Dataset":
     """The curve of a "fold" or a "hopf" point in two parameters: `bifurcation_curve(simulation, R=(0, 80), B=(22, 40))`.
 
@@ -33,7 +39,9 @@ def bifurcation_curve(
     check.choice(of, "of", ("fold", "hopf"))
     pace, family = checked_pace(step, points), Family(base_of(simulation), parameters, 2)
     second = family.present(1)
-    line = Equilibria(Family(_axes.varied(family.setup, {family.paths[1]: second}), {family.names[0]: family.ranges[0]}, 1))
+    line = Equilibria(
+        Family(_axes.varied(family.setup, {family.paths[1]: second}), {family.names[0]: family.ranges[0]}, 1)
+    )
     found = line.find(of, number)
 
     along, across = np.append(found.tangent, 0), np.eye(1, len(found.u) + 1, len(found.u))[0] * family.scales[1]

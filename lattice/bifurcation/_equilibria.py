@@ -60,7 +60,9 @@ class Equilibria(Problem):
         branch = self.branch(0.04, 400, kind if check.integer(number, "number", least=1) == 1 else "")
         found = [point for point in self.special if point.kind == kind]
         if len(found) < number:
-            raise InputError(f"the equilibria have {len(found)} point(s) of the kind '{kind}' in this range; {branch.ending}")
+            raise InputError(
+                f"the equilibria have {len(found)} point(s) of the kind '{kind}' in this range; {branch.ending}"
+            )
         return found[number - 1]
 
     def residual(self, u: np.ndarray) -> np.ndarray:
@@ -70,7 +72,9 @@ class Equilibria(Problem):
         family, columns = self.family, []
         for index, scale in enumerate(family.scales, start=-len(family.scales)):
             shift = 1e-6 * scale * np.eye(1, len(u), len(u) + index)[0]
-            columns.append((Equilibria.residual(self, u + shift) - Equilibria.residual(self, u - shift)) / (2e-6 * scale))
+            columns.append(
+                (Equilibria.residual(self, u + shift) - Equilibria.residual(self, u - shift)) / (2e-6 * scale)
+            )
         by_state = family.derivatives.jacobian(family.steady_point(u), family.weights)
         return sparse.hstack([by_state, sparse.csr_array(np.transpose(columns))], format="csr")
 
@@ -140,5 +144,9 @@ class Equilibria(Problem):
                 raise NoConvergence("there is no rest state")
             return corrected(self, np.append(state.T.ravel(), first), direction)
         except NoConvergence as error:
-            remedy = "Begin the range where there is rest, or give the simulation an `initial` state near an equilibrium"
-            raise RunError(f"no equilibrium was found at {self.family.names[0]} = {first:g}: {error}. {remedy}") from None
+            remedy = (
+                "Begin the range where there is rest, or give the simulation an `initial` state near an equilibrium"
+            )
+            raise RunError(
+                f"no equilibrium was found at {self.family.names[0]} = {first:g}: {error}. {remedy}"
+            ) from None

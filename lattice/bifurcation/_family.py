@@ -18,7 +18,14 @@ from lattice.sweeps import _axes
 if TYPE_CHECKING:
     import xarray as xr
 
-_COLUMNS = {"kind": "1", "stable": "1", "unstable": "1", "maxima": "1", "multiplier_size": "1", "multiplier_angle": "rad"}
+_COLUMNS = {
+    "kind": "1",
+    "stable": "1",
+    "unstable": "1",
+    "maxima": "1",
+    "multiplier_size": "1",
+    "multiplier_angle": "rad",
+}
 _COLUMNS |= {"frequency": "Hz", "growth_rate": "1/s", "period": "s", "state": "those of each variable"}
 _INNER_DIMENSION = {"output": ["node"], "state": ["node", "variable"], "profile": ["phase"]}
 _INNER_DIMENSION |= {"multiplier_size": ["multiplier"], "multiplier_angle": ["multiplier"]}

@@ -28,16 +28,26 @@ class Mesh:
         periods, within = np.divmod(times, 1)
         interval = np.searchsorted(self.edges, within, side="right").clip(1, len(self.widths)) - 1
         share = ((within - self.edges[interval]) / self.widths[interval])[:, None]
-        powers = _POWERS * share ** (_POWERS - 1).clip(0) / self.widths[interval, None] if derivative else share**_POWERS
+        powers = (
+            _POWERS * share ** (_POWERS - 1).clip(0) / self.widths[interval, None] if derivative else share**_POWERS
+        )
         columns = (periods.astype(int) * len(self.knots) + interval * DEGREE)[:, None] + _POWERS
-        columns, width = (columns % len(self.knots), len(self.knots)) if past is None else (columns + past, past + len(self.knots) + 1)
+        columns, width = (
+            (columns % len(self.knots), len(self.knots))
+            if past is None
+            else (columns + past, past + len(self.knots) + 1)
+        )
         starts = np.arange(len(times) + 1) * (DEGREE + 1)
-        return sparse.csr_array(((powers @ _TO_COEFFICIENTS).ravel(), columns.ravel(), starts), shape=(len(times), width))
+        return sparse.csr_array(
+            ((powers @ _TO_COEFFICIENTS).ravel(), columns.ravel(), starts), shape=(len(times), width)
+        )
 
     def knots_back_to(self, time: float) -> int:
         """How many knots before time 0 are needed to interpolate at `time`."""
         periods, within = divmod(time, 1)
-        return max(0, -int(periods * len(self.knots) + (np.searchsorted(self.edges, within, side="right") - 1) * DEGREE))
+        return max(
+            0, -int(periods * len(self.knots) + (np.searchsorted(self.edges, within, side="right") - 1) * DEGREE)
+        )
 
     def adapted(self, values: np.ndarray) -> "Mesh":
         """A mesh that spreads the error of values[knot, variable] evenly, judged by the jumps of the highest derivative."""

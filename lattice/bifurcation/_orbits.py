@@ -55,7 +55,9 @@ def orbits(
     longest = None if longest_period is None else check.number(longest_period, "longest_period", above=0)
     problem = _problem(family, intervals)
     try:
-        start = _from_run(problem, duration) if hopf is None else _from_hopf(problem, check.integer(hopf, "hopf", least=1))
+        start = (
+            _from_run(problem, duration) if hopf is None else _from_hopf(problem, check.integer(hopf, "hopf", least=1))
+        )
     except NoConvergence as error:
         raise RunError(f"the first orbit was not found: {error}. Try more `intervals`") from None
     problem.longest_period, mesh = longest or 10 * np.exp(start.u[-2]), problem.mesh
@@ -84,8 +86,16 @@ def spike_birth(simulation: Simulation, *, intervals: int = 40, **parameters: An
         except NoConvergence as error:
             raise RunError(f"the first orbit was not found at {other} = {value:g}: {error}") from None
         last, failed = branch.rows[-1], failed or branch.failed
-        found: Mapping[str, Any] = last if last["kind"] == "maximum" else {key: last[key] * np.nan for key in last if key != "kind"}
-        rows.append({"parameters": [found["parameters"][0], value], "frequency": found["frequency"], "profile": found["profile"]})
+        found: Mapping[str, Any] = (
+            last if last["kind"] == "maximum" else {key: last[key] * np.nan for key in last if key != "kind"}
+        )
+        rows.append(
+            {
+                "parameters": [found["parameters"][0], value],
+                "frequency": found["frequency"],
+                "profile": found["profile"],
+            }
+        )
     both = Family(base, {name: bounds, other: (min(values), max(values) + 1)}, 2)
     return both.dataset(Branch(rows, f"it went through the values of {other}", failed), "spike birth")
 
@@ -121,7 +131,9 @@ def _from_run(problem: Orbits, duration: float) -> Point:
     period = _return_time(states / np.tile(family.spans, family.nodes))
     if period is None:
         remedy = "Give it a longer `duration`, other parameters or another initial state, or start from a `hopf` point"
-        raise RunError(f"after {duration:g} s at {family.place(np.array([value]))} the simulation is on no periodic orbit. {remedy}")
+        raise RunError(
+            f"after {duration:g} s at {family.place(np.array([value]))} the simulation is on no periodic orbit. {remedy}"
+        )
 
     last = states[-int(period) - 4 :]
     spline = CubicSpline(np.arange(len(last)), last)

@@ -41,9 +41,14 @@ def nullclines(
     grids = [_grid(setup, name, resolution, 0.03) for name in names]
     slopes = _slopes(setup, final | dict(zip(names, np.meshgrid(*grids, indexing="ij"), strict=True)), names)
     plane = ("first", "second")
-    coordinates = {axis: (axis, grid, {"units": setup.model._unit(name)}) for axis, grid, name in zip(plane, grids, names, strict=True)}
+    coordinates = {
+        axis: (axis, grid, {"units": setup.model._unit(name)})
+        for axis, grid, name in zip(plane, grids, names, strict=True)
+    }
     about = attributes(setup, Compute()) | {"diagram": "nullclines"}
-    return xr.Dataset({"slope": ((*plane, "variable"), slopes, {"units": "1/s"}), "trajectory": trajectory}, coordinates, about)
+    return xr.Dataset(
+        {"slope": ((*plane, "variable"), slopes, {"units": "1/s"}), "trajectory": trajectory}, coordinates, about
+    )
 
 
 def critical_manifold(
@@ -68,7 +73,9 @@ def critical_manifold(
         return np.column_stack([run[stored_name(name)].values[:, 0] for name in names[:2]])
 
     # Beyond its range too, since the branch may leave it and fold back in.
-    branch = equilibria(Simulation(frozen, initial="zero"), step=0.02, **{slow: (3 * high - 2 * low, 3 * low - 2 * high)})
+    branch = equilibria(
+        Simulation(frozen, initial="zero"), step=0.02, **{slow: (3 * high - 2 * low, 3 * low - 2 * high)}
+    )
     places = [branch.state.sel(variable=name).values[:, 0] for name in names[:2]]
 
     def loop(run: "xr.Dataset") -> "xr.DataArray":
@@ -78,7 +85,13 @@ def critical_manifold(
     for share in (0.05, 0.3, 0.6):  # a cycle may lie beside a stable equilibrium, so several starts are tried
         start = {name: float(np.interp(share, (0, 1), frozen._range(name))) for name in frozen.variables}
         axis: dict[str, Any] = {slow: slices}
-        kept = sweep(Simulation(frozen, initial=start), _SETTLING * frozen.dt, keep=[loop], record={"variables": names[:2]}, **axis)
+        kept = sweep(
+            Simulation(frozen, initial=start),
+            _SETTLING * frozen.dt,
+            keep=[loop],
+            record={"variables": names[:2]},
+            **axis,
+        )
         cycles = np.where(np.isnan(cycles), kept["loop"].values, cycles)
 
     grids = [_grid(setup, name, resolution, 0) for name in names[:2]]
@@ -87,7 +100,10 @@ def critical_manifold(
         "manifold": (("point", "variable"), np.column_stack([*places, branch[slow].values])),
         "stable": ("point", branch.stable.values),
         "cycles": (("slice", "phase", "variable"), np.dstack([cycles, np.repeat(slices[:, None], _LOOP, axis=1)])),
-        "nullcline": (("first", "second", "variable"), np.dstack([*plane.values(), _standstill(setup, final | plane, slow)])),
+        "nullcline": (
+            ("first", "second", "variable"),
+            np.dstack([*plane.values(), _standstill(setup, final | plane, slow)]),
+        ),
     }
     described: dict[str, Any] = {name: (*variable, {"units": "1"}) for name, variable in variables_.items()}
     about = attributes(setup, Compute()) | {"diagram": "critical manifold", "slow_range": [low, high]}
@@ -146,7 +162,11 @@ def _standstill(setup: Setup, state: dict[str, Any], slow: str) -> np.ndarray:
 def _frozen(setup: Setup, slow: str) -> Model:
     """The model with the slow variable made a parameter."""
     model = setup.model
-    kept = [f"{left} = {right}" for _, left, right in lines_of(model.equations) if not re.fullmatch(rf"d{slow}\s*/\s*dt", left)]
+    kept = [
+        f"{left} = {right}"
+        for _, left, right in lines_of(model.equations)
+        if not re.fullmatch(rf"d{slow}\s*/\s*dt", left)
+    ]
     ranges = {name: model._range(name) for name in (*model.variables, "output") if name != slow}
     tables = {"equations": "\n".join(kept), "defaults": {**model.defaults, slow: 0}, "ranges": ranges, "dt": model.dt}
     values = {name: value for name, value in setup.undisturbed_values().items() if not name.startswith("_")}

@@ -71,7 +71,7 @@ class Batch:
         setups: Sequence[Setup],
         compute: Compute,
         start: Snapshot,
-        recording: Recording = Recording(),  # noqa: B008
+        recording: Recording = Recording(),
         rests: Sequence[np.ndarray | None] = (),
         watch: bool = False,
     ) -> None:

@@ -78,7 +78,9 @@ class Derivatives:
         matrix = block_diagonal(self("slopes_by_state", point))
         if self.count("signals") and weights.nnz:
             links = sparse.kron(weights, sparse.eye_array(self.count("signals")), format="csr")
-            matrix = matrix + block_diagonal(self("slopes_by_sums", point)) @ links @ block_diagonal(self("signals_by_state", point))
+            matrix = matrix + block_diagonal(self("slopes_by_sums", point)) @ links @ block_diagonal(
+                self("signals_by_state", point)
+            )
         return matrix
 
 

@@ -93,7 +93,9 @@ class _Relaxation:
     coupled: bool
     compute: Compute
 
-    def run(self, parameters: Values, start: np.ndarray, hopeful: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray]:
+    def run(
+        self, parameters: Values, start: np.ndarray, hopeful: np.ndarray, most: int
+    ) -> tuple[np.ndarray, np.ndarray]:
         """The states after at most about `most` sweeps, and whether each has converged."""
         recipe = replace(self.setup.recipe, method=RELAX, schedules=(), noises=(), link_delays=False)
         program = program_for(replace(recipe, mapped=_maps(parameters), coupled=self.coupled))

@@ -19,7 +19,20 @@ from lattice.io._results import FORMAT_VERSION
 if TYPE_CHECKING:
     import xarray as xr
 
-_TAKEN = ("time", "node", "x", "y", "label", "pulse", "stimulus", "stimulated", "resected", "mean_output", "outcome", "response_length")
+_TAKEN = (
+    "time",
+    "node",
+    "x",
+    "y",
+    "label",
+    "pulse",
+    "stimulus",
+    "stimulated",
+    "resected",
+    "mean_output",
+    "outcome",
+    "response_length",
+)
 
 
 @cache

@@ -44,7 +44,11 @@ def _have_small_gain(setups: Sequence[Setup], states: np.ndarray, derivatives: D
     Identical nodes differ only in how much they receive, so the two that receive most and least stand for all.
     """
     parameters, network = coefficients.stacked([setup.undisturbed_values() for setup in setups]), setups[0].network
-    if derivatives.count("memories") or derivatives.count("signals") > 1 or any(v.shape[1] > 1 for v in parameters.values()):
+    if (
+        derivatives.count("memories")
+        or derivatives.count("signals") > 1
+        or any(v.shape[1] > 1 for v in parameters.values())
+    ):
         return np.zeros(len(setups), bool)
     signals = derivatives("signals", derivatives.point(parameters, states.swapaxes(0, 1)))
     sums = (network.weights @ signals.sum(axis=-1).T).T

@@ -15,7 +15,9 @@ def needs_rest(setup: Setup) -> bool:
     return setup.rest_parameters == {} or bool(setup.events.size)
 
 
-def initial_states(setups: Sequence[Setup], rests: Sequence[np.ndarray | None], compute: Compute) -> list[np.ndarray | None]:
+def initial_states(
+    setups: Sequence[Setup], rests: Sequence[np.ndarray | None], compute: Compute
+) -> list[np.ndarray | None]:
     """[variable, node] for each cell, or None where it is to start from a rest state that does not exist."""
     first = setups[0]
     if first.rest_parameters is None:

@@ -86,7 +86,9 @@ class Experiment:
 
         compute = self._compute(backend, precision, threads, client)
         with within(file=self._name):
-            return write_outputs(self._plan, Path(folder), compute, overwrite, progress or (lambda stage, share: None), client)
+            return write_outputs(
+                self._plan, Path(folder), compute, overwrite, progress or (lambda stage, share: None), client
+            )
 
     def __repr__(self) -> str:
         cells = f", {self._plan.study.grid.size:,} cells" if self._plan.study else ""

@@ -30,7 +30,9 @@ def findings(result: "xr.Dataset") -> Iterator[str]:
         for point in np.flatnonzero(result.kind.values != "") if "kind" in result else ():
             frequency = float(result.frequency[point])
             place = f"{about['varied']} = {float(result[about['varied']][point]):.6g}"
-            yield f"{result.kind.values[point]} at {place}" + (f", {frequency:.4g} Hz" if np.isfinite(frequency) else "")
+            yield f"{result.kind.values[point]} at {place}" + (
+                f", {frequency:.4g} Hz" if np.isfinite(frequency) else ""
+            )
         yield f"{result.sizes['point']} points; {about['ending']}"
     if axes is None and "outcome" not in result and "diagram" not in about:
         mean = result.mean_output[-100_000:]
@@ -68,4 +70,6 @@ def _described(array: "xr.DataArray", where: bool = True) -> str:
     if values[finite].min() == values[place]:
         return f"{values[place]:.4g}{unit}{endless}"
     at = ", ".join(f"{name} = {array[name].values[k]}" for name, k in zip(array.dims, place, strict=True))
-    return f"{values[finite].min():.4g} to {values[place]:.4g}{unit}" + (f", greatest at {at}" if where else "") + endless
+    return (
+        f"{values[finite].min():.4g} to {values[place]:.4g}{unit}" + (f", greatest at {at}" if where else "") + endless
+    )

@@ -14,7 +14,15 @@ from lattice.analysis._measures import BUILT_IN
 from lattice.io._files import DRAFT_PREFIX, whole_file
 from lattice.io._results import FORMAT_VERSION, check_format
 
-OUTPUTS: tuple[str, ...] = ("result.nc", "experiment.toml", "summary.csv", "figure.png", "movie.mp4", "movie.gif", "electrodes.edf")
+OUTPUTS: tuple[str, ...] = (
+    "result.nc",
+    "experiment.toml",
+    "summary.csv",
+    "figure.png",
+    "movie.mp4",
+    "movie.gif",
+    "electrodes.edf",
+)
 OUTPUTS += tuple(f"{name}.png" for name in BUILT_IN)
 _UNFINISHED, _LOCK, _OWNER = "unfinished", ".lock", "owner.json"
 
@@ -58,7 +66,9 @@ def claimed(path: Path, fingerprint: str, overwrite: bool) -> Iterator[Folder]:
         path.mkdir(parents=True, exist_ok=True)
         lock.acquire()
     except Timeout:
-        raise InputError("another process is writing here; wait for it, or choose another --out", file=str(path)) from None
+        raise InputError(
+            "another process is writing here; wait for it, or choose another --out", file=str(path)
+        ) from None
     except OSError as error:
         reason = "it is a file" if isinstance(error, FileExistsError) else error.strerror
         raise InputError(f"cannot be used as the folder for results: {reason}", file=str(path)) from None

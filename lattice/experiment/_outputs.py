@@ -22,7 +22,9 @@ from lattice.io._results import RESULT_FILE, open_result, save, write_summary
 Stages = Callable[[str, float], None]
 
 
-def write_outputs(plan: Plan, path: Path, compute: Compute, overwrite: bool, progress: Stages, client: Any) -> list[Path]:
+def write_outputs(
+    plan: Plan, path: Path, compute: Compute, overwrite: bool, progress: Stages, client: Any
+) -> list[Path]:
     if client is None:
         stepper_class(compute.chosen)
     with claimed(path, plan.fingerprint(compute), overwrite) as folder:
@@ -68,8 +70,8 @@ def _simulate(plan: Plan, folder: Folder, compute: Compute, progress: Stages, cl
 
 
 def _show(plan: Plan, folder: Path, progress: Stages) -> None:
-    from lattice.render._movie import movie
     from lattice.render._analyses import analysis_figure
+    from lattice.render._movie import movie
     from lattice.render._plot import plot, save_figure
     from lattice.render._runs import has_picture
 

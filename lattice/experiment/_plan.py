@@ -11,26 +11,30 @@ import tomli_w
 
 from lattice import _checks as check
 from lattice._errors import InputError, within
+from lattice.analysis._measures import BUILT_IN, BuiltIn, measured, resolved
 from lattice.backends._choice import Compute
+from lattice.engine._rehearsal import rehearse
 from lattice.engine._request import check_events_within, recording_of, steps_of
 from lattice.experiment._document import Document
 from lattice.experiment._tables import Reader, built, defaults_of, fill, table_of
 from lattice.io._results import FORMAT_VERSION, check_format
 from lattice.render._movie_options import MovieOptions
 from lattice.simulation import Simulation
-from lattice.sweeps._study import Study
-from lattice.sweeps._sweep import sweep_study
-from lattice.analysis._measures import BUILT_IN, BuiltIn, measured, resolved
-from lattice.engine._rehearsal import rehearse
 from lattice.sweeps._attractors import attractors_study
 from lattice.sweeps._resection import resection_study
+from lattice.sweeps._study import Study
+from lattice.sweeps._sweep import sweep_study
 from lattice.sweeps._threshold import threshold_study
 
 if TYPE_CHECKING:
     import xarray as xr
 
 _TABLES = ("model", "network", "patch", "stimulus", "reset", "schedule", "noise", "run", "record", "sweep")
-_STUDIES: dict[str, Callable[..., Study]] = {"threshold": threshold_study, "attractors": attractors_study, "resection": resection_study}
+_STUDIES: dict[str, Callable[..., Study]] = {
+    "threshold": threshold_study,
+    "attractors": attractors_study,
+    "resection": resection_study,
+}
 _KEYS = ("format_version", "description", *_TABLES, *_STUDIES, "bifurcation", "analysis", "movie")
 _SIMULATION_KEYS, _COMPUTE_KEYS = ("dt", "method", "initial", "seed"), ("backend", "precision", "threads")
 
@@ -59,7 +63,9 @@ class Plan:
             if "duration" not in run:
                 raise InputError("is required: how many seconds to simulate", "duration")
             self.compute = Compute(**{key: run[key] for key in _COMPUTE_KEYS if key in run})
-        self.simulation = Simulation(model, network, inputs, **{key: run[key] for key in _SIMULATION_KEYS if key in run})
+        self.simulation = Simulation(
+            model, network, inputs, **{key: run[key] for key in _SIMULATION_KEYS if key in run}
+        )
         setup = self.simulation._setup
         fill(run, {key: copy.deepcopy(getattr(setup, key)) for key in _SIMULATION_KEYS} | defaults_of(Compute))
         self.duration, self.steps = run["duration"], steps_of(run["duration"], setup)
@@ -67,7 +73,9 @@ class Plan:
         record = table_of(document, "record")
         with within("record"):
             check.known_keys(record, ("every", "variables", "nodes"))
-        self.recording = recording_of(setup, record.get("every"), record.get("variables", ["output"]), record.get("nodes", "all"))
+        self.recording = recording_of(
+            setup, record.get("every"), record.get("variables", ["output"]), record.get("nodes", "all")
+        )
         self.study = self._study(record)
         self.diagram = None
         if "bifurcation" in document:
@@ -148,7 +156,11 @@ class Plan:
             recorded, asked = self.recording.variables, dict(table)
             self.movie_format = check.choice(table.setdefault("format", "mp4"), "format", ("mp4", "gif", "none"))
             if recorded:
-                check.choice(table.setdefault("variable", "output" if "output" in recorded else recorded[0]), "variable", recorded)
+                check.choice(
+                    table.setdefault("variable", "output" if "output" in recorded else recorded[0]),
+                    "variable",
+                    recorded,
+                )
             self.movie = built(MovieOptions, table, "format")
             if self.movie.tips:
                 rehearse({"tips": BuiltIn("spiral_tips", {})}, self.simulation._setup, self.recording, self.steps)

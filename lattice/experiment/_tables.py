@@ -138,7 +138,9 @@ class Reader:
         for key in keys:
             if key in table:
                 name = os.fspath(table[key]) if isinstance(table[key], os.PathLike) else check.text(table[key], key)
-                table[key] = os.path.abspath(self.folder / os.path.expanduser(name.replace("\\", "/").replace("\0", "")))
+                table[key] = os.path.abspath(
+                    self.folder / os.path.expanduser(name.replace("\\", "/").replace("\0", ""))
+                )
                 self.files.append(Path(table[key]))
 
     def _each(self, name: str) -> Iterator[dict[str, Any]]:

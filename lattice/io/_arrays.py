@@ -28,7 +28,9 @@ def reading(what: str) -> Iterator[None]:
         raise
     except Exception as error:
         if "pickle" in str(error) or "Python objects" in str(error):
-            raise InputError("holds Python objects or is no array file; pickles are never loaded. Save plain arrays") from None
+            raise InputError(
+                "holds Python objects or is no array file; pickles are never loaded. Save plain arrays"
+            ) from None
         raise InputError(f"is not a readable {what} ({type(error).__name__}: {str(error)[:100]})") from None
 
 
@@ -41,7 +43,9 @@ def arrays_in(path: Path) -> dict[str, Any]:
 
 
 def check_unpacked_size(archive: zipfile.ZipFile) -> None:
-    limits.refuse_above(limits.ARCHIVE_BYTES, sum(member.file_size for member in archive.infolist()), "bytes unpacked", _SMALLER)
+    limits.refuse_above(
+        limits.ARCHIVE_BYTES, sum(member.file_size for member in archive.infolist()), "bytes unpacked", _SMALLER
+    )
 
 
 def _npz(path: Path) -> dict[str, Any]:
@@ -91,12 +95,18 @@ def _hdf5_arrays(file: Any, group: Any, prefix: str, depth: int) -> Iterator[tup
         if "MATLAB_sparse" in item.attrs:
             starts = values(item["jc"])
             parts = (values(item["data"]), values(item["ir"])) if "data" in item else (np.zeros(0), np.zeros(0, int))
-            yield prefix + name, sparse.csc_array((*parts, starts), shape=(int(item.attrs["MATLAB_sparse"]), len(starts) - 1))
+            yield (
+                prefix + name,
+                sparse.csc_array((*parts, starts), shape=(int(item.attrs["MATLAB_sparse"]), len(starts) - 1)),
+            )
         elif isinstance(item, h5py.Group):
             yield from _hdf5_arrays(file, item, f"{prefix}{name}.", depth + 1)
         elif item.dtype == object:
             cells = [file[reference] for reference in values(item).flat]
             if all(cell.attrs.get("MATLAB_class") in (b"char", "char") for cell in cells):
-                yield prefix + name, np.array([values(cell).astype("<u2").tobytes().decode("utf-16-le") for cell in cells])
+                yield (
+                    prefix + name,
+                    np.array([values(cell).astype("<u2").tobytes().decode("utf-16-le") for cell in cells]),
+                )
         elif item.attrs.get("MATLAB_class") not in (b"char", "char"):
             yield prefix + name, values(item).T

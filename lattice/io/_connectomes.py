@@ -74,13 +74,21 @@ def read_network(
     if lengths is not None or lengths_variable is not None:
         with about_file(path if lengths is None else lengths, "lengths") as file:
             is_array = file.suffix.lower() in _arrays.SUFFIXES
-            links.add_lengths(_containers.array_links(file, lengths_variable, True) if is_array else _read(file, options, None, "matrix", None))
+            links.add_lengths(
+                _containers.array_links(file, lengths_variable, True)
+                if is_array
+                else _read(file, options, None, "matrix", None)
+            )
     if labels is not None:
         with about_file(labels, "labels") as file:
             links.labels = _labels(Delimited(read_bytes(file), options, one_column=True), links)
     if positions is not None:
         with about_file(positions, "positions") as file:
-            found = (_one_array(file), None) if file.suffix.lower() in _arrays.SUFFIXES else text_positions(Delimited(read_bytes(file), options))
+            found = (
+                (_one_array(file), None)
+                if file.suffix.lower() in _arrays.SUFFIXES
+                else text_positions(Delimited(read_bytes(file), options))
+            )
             _containers.add_positions(links, *found)
 
     if orientation == "row-is-source":
@@ -95,7 +103,11 @@ def read_network(
         network = graph(**{**network._settings, "long_range": long_range, "speed": speed})
 
     extras = {"labels": links.labels, "positions": links.positions, "lengths": measured}
-    facts = [f"{links.form}{f' ({orientation})' * links.is_matrix}", f"{len(network):,} nodes", f"{weights.nnz:,} links"]
+    facts = [
+        f"{links.form}{f' ({orientation})' * links.is_matrix}",
+        f"{len(network):,} nodes",
+        f"{weights.nnz:,} links",
+    ]
     facts += [f"weights {weights.data.min():.4g} to {weights.data.max():.4g}"] if weights.nnz else []
     facts += [f"with {' and '.join(name for name, value in extras.items() if value is not None) or 'nothing else'}"]
     origin = "; ".join([f"{file.name}: {', '.join(facts)}", *links.notes, f"normalise = {normalise}"])
@@ -110,7 +122,7 @@ def _read(path: Path, options: TextOptions, variable: str | None, layout: str | 
     if suffix == ".zip":
         return _containers.tvb_links(path, options)
     if suffix in (".graphml", ".xml"):
-        return _containers.graphml_links(path, variable)
+        return _containers.graphml_links(path, variable, options.encoding)
     if suffix in (".xls", ".xlsx", ".ods", ".pkl", ".pickle", ".gpickle"):
         raise InputError(f"{suffix} files are not read; save it as .csv or .npy")
     return text_links(Delimited(read_bytes(path), options), layout, columns)
@@ -124,19 +136,32 @@ def _one_array(path: Path) -> np.ndarray:
 
 
 def _labels(table: Delimited, links: Links) -> list[str]:
-    if len(table.rows) == links.nodes + 1 and table.rows[0][0].lower().rstrip("s") in ("label", "name", "region", "node"):
+    if len(table.rows) == links.nodes + 1 and table.rows[0][0].lower().rstrip("s") in (
+        "label",
+        "name",
+        "region",
+        "node",
+    ):
         table.drop_first_row()
     if len(table.rows) != links.nodes or table.width != 1:
         raise InputError(f"must have one name on each of {links.nodes} lines, and has {len(table.rows)} lines")
-    if links.labels is not None and not all(label.isdecimal() for label in links.labels) and links.labels != table.names(0):
+    if (
+        links.labels is not None
+        and not all(label.isdecimal() for label in links.labels)
+        and links.labels != table.names(0)
+    ):
         raise InputError("the network's file has other labels already")
     return table.names(0)
 
 
-def _matrices(links: Links, self_links: str, repeated: str, symmetrise: bool) -> tuple[sparse.csr_array, sparse.csr_array | None]:
+def _matrices(
+    links: Links, self_links: str, repeated: str, symmetrise: bool
+) -> tuple[sparse.csr_array, sparse.csr_array | None]:
     own = links.targets == links.sources
     if own.any():
-        links.notes.append(f"{len(set(links.targets[own]))} self-link(s) {'kept' if self_links == 'keep' else 'dropped'}")
+        links.notes.append(
+            f"{len(set(links.targets[own]))} self-link(s) {'kept' if self_links == 'keep' else 'dropped'}"
+        )
     kept = ~own if self_links == "drop" else slice(None)
     pairs, weights = links.targets[kept].astype(np.int64) * links.nodes + links.sources[kept], links.weights[kept]
     lengths = np.zeros(len(pairs)) if links.lengths is None else links.lengths[kept]
@@ -152,7 +177,9 @@ def _matrices(links: Links, self_links: str, repeated: str, symmetrise: bool) ->
     distinct, group, counts = np.unique(pairs, return_inverse=True, return_counts=True)
     if len(distinct) < len(pairs):
         if repeated == "refuse":
-            raise InputError(f'{described(distinct[counts.argmax()])} is listed {counts.max()} times, and repeated = "refuse"')
+            raise InputError(
+                f'{described(distinct[counts.argmax()])} is listed {counts.max()} times, and repeated = "refuse"'
+            )
         links.notes.append(f"{np.count_nonzero(counts > 1)} repeated pair(s) merged by {repeated}")
     merged = np.bincount(group, weights, len(distinct)) / (counts if repeated == "mean" else 1)
     if repeated == "max":
@@ -161,7 +188,12 @@ def _matrices(links: Links, self_links: str, repeated: str, symmetrise: bool) ->
     lengths, (targets, sources) = np.bincount(group, lengths, len(distinct)) / counts, np.divmod(distinct, links.nodes)
 
     if symmetrise:
-        targets, sources, merged, lengths = np.append(targets, sources), np.append(sources, targets), np.tile(merged, 2), np.tile(lengths, 2)
+        targets, sources, merged, lengths = (
+            np.append(targets, sources),
+            np.append(sources, targets),
+            np.tile(merged, 2),
+            np.tile(lengths, 2),
+        )
         order = np.lexsort((lengths, merged, -abs(merged)))
         strongest = order[np.unique((targets * links.nodes + sources)[order], return_index=True)[1]]
         targets, sources, merged, lengths = (column[strongest] for column in (targets, sources, merged, lengths))
@@ -175,6 +207,10 @@ def _normalised(weights: sparse.csr_array, how: str) -> sparse.csr_array:
     if how == "none" or not weights.nnz:
         return weights
     totals = abs(weights).sum(axis=1)
-    divisors = {"max": abs(weights.data).max(), "mean-input": totals.mean(), "each-input": np.repeat(totals, np.diff(weights.indptr))}
+    divisors = {
+        "max": abs(weights.data).max(),
+        "mean-input": totals.mean(),
+        "each-input": np.repeat(totals, np.diff(weights.indptr)),
+    }
     weights.data /= divisors[how]
     return weights

@@ -17,7 +17,7 @@ from lattice._errors import InputError
 from lattice.io._arrays import arrays_in, check_unpacked_size, reading
 from lattice.io._delimited import Delimited, TextOptions
 from lattice.io._links import Links
-from lattice.io._text import read_bytes
+from lattice.io._text import decoded, read_bytes
 from lattice.io._text_networks import text_links, text_positions
 
 _LENGTHS = re.compile(r"(tract_?|fib(er|re)_?)?len(gths?)?|dist(ances?)?|[dl]_?mat", re.IGNORECASE)
@@ -33,7 +33,9 @@ def array_links(path: Path, variable: str | None, for_lengths: bool = False) -> 
         return [name for name in arrays if pattern.fullmatch(name.rpartition(".")[2])]
 
     key = "lengths_variable" if for_lengths else "variable"
-    square = [name for name, a in arrays.items() if a.ndim == 2 and a.shape[0] == a.shape[1] > 1 and a.dtype.kind in "biuf"]
+    square = [
+        name for name, a in arrays.items() if a.ndim == 2 and a.shape[0] == a.shape[1] > 1 and a.dtype.kind in "biuf"
+    ]
     others = [name for name in square if name not in named(_POSITIONS) and (name in named(_LENGTHS)) == for_lengths]
     candidates = [check.choice(variable, key, arrays)] if variable is not None else others or square or list(arrays)
     if len(candidates) != 1:
@@ -78,6 +80,8 @@ def tvb_links(path: Path, options: TextOptions) -> Links:
 def add_positions(links: Links, positions: np.ndarray, labels: list[str] | None) -> None:
     if len(positions) != links.nodes:
         raise InputError(f"has {len(positions)} positions for {links.nodes} nodes")
+    if labels is None and links.is_sorted_by_name:
+        raise InputError("needs a column of labels, since a list of links puts its nodes in no order")
     if labels is not None and links.labels == [str(node) for node in range(links.nodes)] and not set(labels) & {"0"}:
         links.labels = None  # the links only numbered the nodes, and these are their names
     links.positions = positions if labels is None else positions[np.argsort(links.numbers_of(labels))]
@@ -90,7 +94,10 @@ def _member(archive: zipfile.ZipFile, stem: str) -> tuple[str, bytes] | None:
         raise InputError(f"holds both {names[0]} and {names[1]}; keep one network in an archive")
     if not names:
         return None
-    with archive.open(names[0]) as packed, _UNPACKERS.get(names[0][names[0].rfind(".") :].lower(), lambda file: file)(packed) as file:
+    with (
+        archive.open(names[0]) as packed,
+        _UNPACKERS.get(names[0][names[0].rfind(".") :].lower(), lambda file: file)(packed) as file,
+    ):
         content = bytearray()
         while piece := file.read(2**20):
             content += piece
@@ -98,14 +105,16 @@ def _member(archive: zipfile.ZipFile, stem: str) -> tuple[str, bytes] | None:
     return names[0], bytes(content)
 
 
-def graphml_links(path: Path, variable: str | None) -> Links:
+def graphml_links(path: Path, variable: str | None, encoding: str | None) -> Links:
     import networkx as nx
 
     raw = read_bytes(path)
-    if b"<!ENTITY" in raw.replace(b"\0", b""):
+    declared = re.match(rb"\s*<\?xml[^>]*encoding=.([\w-]+)", raw)
+    text = re.sub(r"^\s*<\?xml[^>]*>", "", decoded(raw, encoding or (declared[1].decode() if declared else None)))
+    if "<!ENTITY" in text:
         raise InputError("defines XML entities, which GraphML does not need and which are not expanded")
     with reading("GraphML file"):
-        graph = nx.read_graphml(io.BytesIO(raw.lstrip(b" \t\r\n") if b"\0" not in raw[:8] else raw), force_multigraph=True)
+        graph = nx.read_graphml(io.BytesIO(text.encode()), force_multigraph=True)
         numbers = {node: number for number, node in enumerate(graph)}
         edges = [(numbers[u], numbers[v], data) for u, v, data in graph.edges(data=True)]
         edges += [] if graph.is_directed() else [(v, u, data) for u, v, data in edges if u != v]
@@ -116,17 +125,40 @@ def graphml_links(path: Path, variable: str | None) -> Links:
 
         def complete(columns: dict[str, list[Any]], name: str) -> np.ndarray:
             if None in columns[name]:
-                raise InputError(f"gives '{name}' for only {len(columns[name]) - columns[name].count(None)} of {len(columns[name])} items")
+                raise InputError(
+                    f"gives '{name}' for only {len(columns[name]) - columns[name].count(None)} of {len(columns[name])} items"
+                )
             return np.array(columns[name], float)
 
-        numeric = [name for name, column in on_edges.items() if isinstance(column[0], int | float) and name not in ("id", "key", "length")]
+        numeric = [
+            name
+            for name, column in on_edges.items()
+            if isinstance(column[0], int | float) and name not in ("id", "key", "length")
+        ]
         if variable is None and "weight" not in on_edges and numeric:
-            raise InputError(f'its edges have no weight, but have {", ".join(numeric)}. Choose with variable = "...", or "" for none')
-        weight = check.choice(variable.lower(), "variable", on_edges) if variable else "weight" if variable is None else None
+            raise InputError(
+                f'its edges have no weight, but have {", ".join(numeric)}. Choose with variable = "...", or "" for none'
+            )
+        weight = (
+            check.choice(variable.lower(), "variable", on_edges) if variable else "weight" if variable is None else None
+        )
         weights = complete(on_edges, weight) if weight in on_edges else np.ones(len(edges))
         sources, targets = (np.array([edge[end] for edge in edges], int) for end in (0, 1))
-        links = Links(len(numbers), targets, sources, weights, f"{'a directed' if graph.is_directed() else 'an undirected'} GraphML graph")
-        names = next((on_nodes[key] for key in ("label", "name") if key in on_nodes and len(set(on_nodes[key]) - {None}) == len(numbers)), graph)
+        links = Links(
+            len(numbers),
+            targets,
+            sources,
+            weights,
+            f"{'a directed' if graph.is_directed() else 'an undirected'} GraphML graph",
+        )
+        names = next(
+            (
+                on_nodes[key]
+                for key in ("label", "name")
+                if key in on_nodes and len(set(on_nodes[key]) - {None}) == len(numbers)
+            ),
+            graph,
+        )
         links.labels = [str(name).strip() for name in names]
         links.lengths = complete(on_edges, "length") if "length" in on_edges else None
         if {"x", "y"} <= on_nodes.keys():

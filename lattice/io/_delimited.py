@@ -16,7 +16,9 @@ from lattice.io._text import decoded, require_unicode
 
 _DELIMITERS = ("\t", ";", "|", ",", " ")  # a comma may be a decimal mark and a space part of a name, so they come last
 _SAMPLE = 200
-_NUMBER = re.compile(r"[-+\u2212]?(\d[\d.,' \u2019]*|[.,]\d+)([eE][-+\u2212]?\d+)?|[-+]?(nan|inf)", re.IGNORECASE | re.ASCII)
+_NUMBER = re.compile(
+    r"[-+\u2212]?(\d[\d.,' \u2019]*|[.,]\d+)([eE][-+\u2212]?\d+)?|[-+]?(nan|inf)", re.IGNORECASE | re.ASCII
+)
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -49,9 +51,11 @@ class Delimited:
         text = decoded(raw, options.encoding)
         if not text.isascii():
             text = unicodedata.normalize("NFC", re.sub("[\u00a0\u202f\u2009]", " ", text.replace("\u200b", "")))
-        numbered = [(number, line) for number, line in enumerate(text.split("\n"), start=1) if line.strip(" \t;,|\"")]
+        numbered = [(number, line) for number, line in enumerate(text.split("\n"), start=1) if line.strip(' \t;,|"')]
         declared = re.fullmatch(r'"?sep=(.)"?', numbered[0][1]) if numbered else None
-        content = [(number, line) for number, line in numbered[bool(declared) :] if not line.lstrip().startswith(("#", "%"))]
+        content = [
+            (number, line) for number, line in numbered[bool(declared) :] if not line.lstrip().startswith(("#", "%"))
+        ]
         if not content:
             raise InputError("is empty")
         self._decimal = options.decimal
@@ -59,7 +63,11 @@ class Delimited:
         self.lines, self.rows = [number for number, _ in content], _split([line for _, line in content], self.delimiter)
         self._trim()
         # A header is often written as a comment, as NumPy's savetxt does.
-        above = [line.lstrip("#% ") for number, line in numbered if number == self.lines[0] - 1 and line.startswith(("#", "%"))]
+        above = [
+            line.lstrip("#% ")
+            for number, line in numbered
+            if number == self.lines[0] - 1 and line.startswith(("#", "%"))
+        ]
         self.comment = _split(above, self.delimiter)[0] if above else []
 
     @property
@@ -109,7 +117,9 @@ class Delimited:
                 continue
             # "0,5 0,25" is two numbers with decimal commas, not three cells.
             spaced = all(re.fullmatch(r"-?\d+(,\d+)?([eE][-+]?\d+)?", word) for word in sample[-1].split()[1:])
-            if not (delimiter == "," and len(sample[-1].split()) > 1 and spaced and not re.search(r",\s|\s,", sample[-1])):
+            if not (
+                delimiter == "," and len(sample[-1].split()) > 1 and spaced and not re.search(r",\s|\s,", sample[-1])
+            ):
                 return delimiter
         return " "
 
@@ -121,14 +131,18 @@ class Delimited:
             del self.rows[0], self.lines[0], filled[0]
         while all(row and not row[0] for row in self.rows) and any(map(any, self.rows)):
             self.rows = [row[1:] for row in self.rows]
-        width = max((k + 1 for row in self.rows for k in range(len(row) - 1, -1, -1) if row[k]), default=0) if not all(row[-1] for row in self.rows) else None
+        width = (
+            max((k + 1 for row in self.rows for k in range(len(row) - 1, -1, -1) if row[k]), default=0)
+            if not all(row[-1] for row in self.rows)
+            else None
+        )
         self.rows = self.rows if width is None else [row[:width] for row in self.rows]
         if not self.width:
             raise InputError("is empty")
 
     def _is_title(self, row: list[str], following: list[str], filled: int, usual: int) -> bool:
         words = [cell for cell in row if cell]
-        if any(map(is_number, words)) and self.delimiter != " " or words and is_number(words[0]):
+        if (any(map(is_number, words)) and self.delimiter != " ") or (words and is_number(words[0])):
             return False
         if filled <= 1 < usual:
             return True
@@ -149,7 +163,9 @@ class Delimited:
                 return ".,".replace(marks[-1], "") if repeated else marks[-1]
         if not (doubtful := [cell for cell in marked if _EITHER_WAY.fullmatch(cell)]):
             return "."
-        raise InputError(f'{doubtful[0]} could have a decimal mark or a thousands mark. Say which with decimal = "." or decimal = ","')
+        raise InputError(
+            f'{doubtful[0]} could have a decimal mark or a thousands mark. Say which with decimal = "." or decimal = ","'
+        )
 
 
 def _split(lines: list[str], delimiter: str) -> list[list[str]]:
@@ -157,7 +173,12 @@ def _split(lines: list[str], delimiter: str) -> list[list[str]]:
         lines = [" ".join(line.split()) for line in lines]
     try:
         # Line by line, so that a stray quote cannot swallow the lines after it.
-        rows = (next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)) if '"' in line else line.split(delimiter) for line in lines)
+        rows = (
+            next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+            if '"' in line
+            else line.split(delimiter)
+            for line in lines
+        )
         return [[cell.strip() for cell in row] for row in rows]
     except (csv.Error, ValueError) as error:
         raise InputError(f"cannot be read as a table ({error})") from None

@@ -22,16 +22,27 @@ def write_edf(traces: "xr.DataArray", path: str | os.PathLike[str], *, overwrite
     interval = (time[-1] - time[0]) / (len(time) - 1)
     # EDF has whole records only, and eight characters for their length. A divisor of the sample count loses nothing.
     sizes = [size for size in range(1, min(len(time), max(1, round(1 / interval))) + 1) if len(time) % size == 0]
-    exact = [size for size in sizes if size * interval >= 1e-4 and abs(round(size * interval, 6) / (size * interval) - 1) < 1e-9]
+    exact = [
+        size
+        for size in sizes
+        if size * interval >= 1e-4 and abs(round(size * interval, 6) / (size * interval) - 1) < 1e-9
+    ]
     if not exact:
-        raise InputError(f"EDF cannot state a sampling interval of {interval:g} s; record at a multiple of 0.1 ms", "every")
+        raise InputError(
+            f"EDF cannot state a sampling interval of {interval:g} s; record at a multiple of 0.1 ms", "every"
+        )
     duration = round(exact[-1] * interval, 6)
 
     def plain(words: str, length: int) -> str:
         return words.encode("ascii", "replace").decode()[:length]
 
     signals = [
-        edfio.EdfSignal(trace.values, exact[-1] / duration, label=plain(trace.electrode.item(), 16), physical_dimension=plain(unit, 8))
+        edfio.EdfSignal(
+            trace.values,
+            exact[-1] / duration,
+            label=plain(trace.electrode.item(), 16),
+            physical_dimension=plain(unit, 8),
+        )
         for trace in traces.transpose("electrode", "time")
     ]
     pulses = zip(*(np.atleast_1d(traces.attrs.get(name, [])) for name in ("pulse_start", "pulse_end")), strict=True)

@@ -9,6 +9,8 @@ from scipy import sparse
 from lattice import _limits as limits
 from lattice._errors import InputError
 
+EDGE_LIST = "a list of links"
+
 
 @dataclass
 class Links:
@@ -25,7 +27,12 @@ class Links:
 
     @classmethod
     def of_matrix(cls, matrix: Any, form: str) -> "Links":
-        if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.shape[0] or matrix.dtype.kind not in "biuf":
+        if (
+            matrix.ndim != 2
+            or matrix.shape[0] != matrix.shape[1]
+            or not matrix.shape[0]
+            or matrix.dtype.kind not in "biuf"
+        ):
             shape = " x ".join(map(str, matrix.shape)) or "one value"
             raise InputError(f"must hold a square matrix of real numbers, not {shape} of {matrix.dtype}")
         limits.refuse_above(limits.NODES, matrix.shape[0], "nodes", "Use a smaller network.")
@@ -39,10 +46,16 @@ class Links:
             values = matrix[rows, columns]
         return cls(matrix.shape[0], rows, columns, np.array(values, float), form, is_matrix=True)
 
+    @property
+    def is_sorted_by_name(self) -> bool:
+        return self.form == EDGE_LIST and not all(label.isdecimal() for label in self.labels or ())
+
     def add_lengths(self, lengths: "Links") -> None:
         """Take each link's length from the same place in another file."""
         if lengths.nodes != self.nodes:
             raise InputError(f"the lengths are for {lengths.nodes} nodes, and the weights for {self.nodes}")
+        if lengths.labels is None and self.is_sorted_by_name:
+            raise InputError("needs row and column labels, since a list of links puts its nodes in no order")
         order = np.arange(self.nodes) if lengths.labels is None else self.numbers_of(lengths.labels)
         table = sparse.csr_array((lengths.weights, (order[lengths.targets], order[lengths.sources])), (self.nodes,) * 2)
         self.lengths = table[self.targets, self.sources] if self.weights.size else np.zeros(0)
@@ -56,6 +69,9 @@ class Links:
 def matched(given: list[str], labels: list[str] | tuple[str, ...]) -> np.ndarray:
     """Where each of `given` stands in `labels`. They must be the same names, in any order."""
     places = {label: node for node, label in enumerate(labels)}
+    by_case = {label.casefold(): label for label in labels}
+    if len(by_case) == len(labels):
+        given = [by_case.get(name.casefold(), name) for name in given]
     for name in [name for name in given if name not in places][:1]:
         raise InputError(f"names {name!r}, which is not among the nodes ({', '.join(labels[:4])} ...)")
     found = np.array([places[name] for name in given], int)

@@ -14,7 +14,15 @@ from lattice.io._links import matched
 from lattice.io._text import about_file, read_bytes
 from lattice.networks._network import Network
 
-_PICTURES = {".png": "PNG", ".tif": "TIFF", ".tiff": "TIFF", ".jpg": "JPEG", ".jpeg": "JPEG", ".bmp": "BMP", ".pgm": "PPM"}
+_PICTURES = {
+    ".png": "PNG",
+    ".tif": "TIFF",
+    ".tiff": "TIFF",
+    ".jpg": "JPEG",
+    ".jpeg": "JPEG",
+    ".bmp": "BMP",
+    ".pgm": "PPM",
+}
 
 
 def read_map(
@@ -32,7 +40,10 @@ def read_map(
     lowest y up; or rows of a node's label or number and its value. A grey-scale picture is stretched over the sheet, the
     right way up, and its shades run from the value `black` to the value `white`.
     """
-    options, is_picture = TextOptions(encoding, decimal), Path(check.text(os.fspath(file), "file")).suffix.lower() in _PICTURES
+    options, is_picture = (
+        TextOptions(encoding, decimal),
+        Path(check.text(os.fspath(file), "file")).suffix.lower() in _PICTURES,
+    )
     for key, value in (("black", black), ("white", white)):
         if (value is None) == is_picture:
             raise InputError("is required for a picture, and applies to nothing else", key)
@@ -60,15 +71,24 @@ def _on_nodes(values: np.ndarray, network: Network) -> np.ndarray:
 
 
 def _from_text(table: Delimited, network: Network) -> np.ndarray:
-    if not any(map(is_number, table.rows[0][-1:])):
+    if not any(map(is_number, table.rows[0])):
         table.drop_first_row()
     table.require_rectangle()
+    numeric = [column for column, cell in enumerate(table.rows[-1]) if is_number(cell)]
+    if network.labels and len(numeric) == 1 < table.width:
+        named = max(
+            range(table.width),
+            key=lambda k: len({row[k] for row in table.rows} & {*(network.labels or ())}) - (k in numeric),
+        )
+        return table.numbers(numeric)[np.argsort(matched(table.names(named), network.labels))]
     if table.width != 2 or len(table.rows) != len(network):
         return table.numbers(range(table.width))
     names, numbers = table.names(0), [str(node) for node in range(len(network))]
-    if network.labels and (set(names) == set(network.labels) or not all(map(is_number, names))):
+    if network.labels and set(names) == set(network.labels):
         return table.numbers([1])[np.argsort(matched(names, network.labels))]
-    return table.numbers([1])[np.argsort(matched(names, numbers))] if set(names) == set(numbers) else table.numbers([0, 1])
+    return (
+        table.numbers([1])[np.argsort(matched(names, numbers))] if set(names) == set(numbers) else table.numbers([0, 1])
+    )
 
 
 def _shades(path: Path, network: Network) -> np.ndarray:

@@ -16,7 +16,8 @@ FORMAT_VERSION = 1
 RESULT_FILE = "result.nc"
 _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 _NOT_LEFT_ALONE = re.compile(
-    rf"\s*[=+\-@].*|[\t\r].*|[\d.,:/ -]+(e[-+]?\d+)?%?|true|false|{_MONTH}[ -]?\d+|\d+[ -]?{_MONTH}", re.IGNORECASE | re.DOTALL
+    rf"\s*[=+\-@].*|[\t\r].*|[\d.,:/ -]+(e[-+]?\d+)?%?|true|false|{_MONTH}[ -]?\d+|\d+[ -]?{_MONTH}",
+    re.IGNORECASE | re.DOTALL,
 )
 
 
@@ -58,7 +59,11 @@ def check_format(version: Any, file: str = "") -> None:
 def write_summary(result: "xr.Dataset", dimensions: list[str], path: Path) -> None:
     """A row for each combination of `dimensions`, with every variable that has one value there."""
     names = [name for name, array in result.data_vars.items() if set(array.dims) == set(dimensions)]
-    names = [*dimensions, *(k for k, v in result.coords.items() if k not in dimensions and v.dims and set(v.dims) <= set(dimensions)), *names]
+    names = [
+        *dimensions,
+        *(k for k, v in result.coords.items() if k not in dimensions and v.dims and set(v.dims) <= set(dimensions)),
+        *names,
+    ]
     sizes = {name: result.sizes[name] for name in dimensions}
     columns = [result[name].variable.set_dims(sizes).values.ravel().tolist() for name in names]
     write_table([str(name) for name in names], list(zip(*columns, strict=True)), path)

@@ -9,11 +9,23 @@ from lattice import _checks as check
 from lattice import _limits as limits
 from lattice._errors import InputError, within
 from lattice.io._delimited import Delimited, is_number, name_in
-from lattice.io._links import Links, matched
+from lattice.io._links import EDGE_LIST, Links, matched
 
 _HEADINGS = {
     "source": ("source", "from", "src", "pre", "presynaptic", "origin", "sender", "node1", "sourceid", "sourcenode"),
-    "target": ("target", "to", "dst", "dest", "destination", "post", "postsynaptic", "receiver", "node2", "targetid", "targetnode"),
+    "target": (
+        "target",
+        "to",
+        "dst",
+        "dest",
+        "destination",
+        "post",
+        "postsynaptic",
+        "receiver",
+        "node2",
+        "targetid",
+        "targetnode",
+    ),
     "weight": ("weight", "weights", "w", "strength", "count", "value"),
     "length": ("length", "lengths", "distance", "tractlength", "lengthmm", "distancemm", "tractlengthmm"),
 }
@@ -27,7 +39,11 @@ def text_links(table: Delimited, layout: str | None, columns: Mapping[str, str |
 
 def text_positions(table: Delimited) -> tuple[np.ndarray, list[str] | None]:
     """Rows of x, y and perhaps z, each perhaps after a label."""
-    header = [_key(cell).removesuffix("mm") for cell in table.drop_first_row()] if not any(map(is_number, table.rows[0])) else []
+    header = (
+        [_key(cell).removesuffix("mm") for cell in table.drop_first_row()]
+        if not any(map(is_number, table.rows[0]))
+        else []
+    )
     table.require_rectangle()
     if {"x", "y"} <= set(header) and len(header) == table.width:
         columns = [header.index(axis) for axis in "xyz" if axis in header]
@@ -53,7 +69,9 @@ def _roles(header: list[str]) -> dict[str, int]:
         found = [k for k, cell in enumerate(header) if _key(cell) in names]
         best = [k for k in found if _key(header[k]) == role] or found
         if len(best) > 1:
-            raise InputError(f'both {header[best[0]]!r} and {header[best[1]]!r} could be the {role}. Choose with columns = {{ {role} = "..." }}')
+            raise InputError(
+                f'both {header[best[0]]!r} and {header[best[1]]!r} could be the {role}. Choose with columns = {{ {role} = "..." }}'
+            )
         roles |= {role: k for k in best}
     return roles
 
@@ -75,7 +93,11 @@ def _is_edge_list(table: Delimited) -> bool:
     pairs = {tuple(row[:2]) for row in rows}
     if len(rows) != width:
         return True
-    if len(pairs) < width or (width == 3 and any(re.fullmatch(r"0*[.,]?0*", row[-1]) for row in rows)) or pairs == {("0", "1"), ("1", "0")}:
+    if (
+        len(pairs) < width
+        or (width == 3 and any(re.fullmatch(r"0*[.,]?0*", row[-1]) for row in rows))
+        or pairs == {("0", "1"), ("1", "0")}
+    ):
         return False
     raise InputError('could be a matrix or a list of links. Say which with layout = "matrix" or layout = "edges"')
 
@@ -83,17 +105,33 @@ def _is_edge_list(table: Delimited) -> bool:
 def _matrix(table: Delimited) -> Links:
     first, column_names = table.rows[0], None
     numbered = _counts_up(first) and len(table.rows) == len(first) + 1
-    cornered = _counts_up(first[1:]) and not is_number(first[0]) and len(first) > 2 and len(table.rows) == len(first) and [row[0] for row in table.rows[1:]] == first[1:]
-    if not first[0] or numbered or cornered or not any(map(is_number, first[-2:])) or (len(first) == 2 and not is_number(first[1])):
+    cornered = (
+        _counts_up(first[1:])
+        and not is_number(first[0])
+        and len(first) > 2
+        and len(table.rows) == len(first)
+        and [row[0] for row in table.rows[1:]] == first[1:]
+    )
+    if (
+        not first[0]
+        or numbered
+        or cornered
+        or not any(map(is_number, first[-2:]))
+        or (len(first) == 2 and not is_number(first[1]))
+    ):
         column_names = table.drop_first_row()
     elif len(first) > 3 and _counts_up(first[1:]) and [row[0] for row in table.rows[1:]] == first[1:]:
         raise InputError("the first row and column look like node numbers. If they are, leave the corner cell empty")
     table.require_rectangle()
     nodes = len(table.rows)
     leading = [row[0] for row in table.rows]
-    has_row_names = table.width == nodes + 1 and (column_names is not None or _counts_up(leading) or not all(map(is_number, leading)))
+    has_row_names = table.width == nodes + 1 and (
+        column_names is not None or _counts_up(leading) or not all(map(is_number, leading))
+    )
     if table.width - has_row_names != nodes:
-        raise InputError(f'has {nodes} rows of {table.width} values, which is no square matrix. For a list of links say layout = "edges"')
+        raise InputError(
+            f'has {nodes} rows of {table.width} values, which is no square matrix. For a list of links say layout = "edges"'
+        )
     matrix, labels = table.numbers(range(has_row_names, table.width)), table.names(0) if has_row_names else None
     if column_names is None and len(table.comment) == nodes > 3 and table.delimiter != " ":
         column_names = table.comment
@@ -115,7 +153,10 @@ def _edges(table: Delimited, chosen: Mapping[str, str | int] | None) -> Links:
     table.require_rectangle()
     if max(roles.values()) >= table.width:
         raise InputError(f"has only {table.width} column(s), too few for a list of links with {', '.join(roles)}")
-    ends = [[re.sub(r"^(\d+)[.,]0+$|^(\d)\.(\d+)e\+0(\d)$", _whole, name) for name in table.names(roles[end])] for end in ("target", "source")]
+    ends = [
+        [re.sub(r"^(\d+)[.,]0+$|^(\d)\.(\d+)e\+0(\d)$", _whole, name) for name in table.names(roles[end])]
+        for end in ("target", "source")
+    ]
     names = set(ends[0] + ends[1])
     notes, labels = [], sorted(names)
     if all(name.isascii() and name.isdecimal() and len(name) < 18 for name in names):
@@ -130,7 +171,7 @@ def _edges(table: Delimited, chosen: Mapping[str, str | int] | None) -> Links:
     measured = [role for role in ("weight", "length") if role in roles]
     values = dict(zip(measured, table.numbers([roles[role] for role in measured]).T, strict=True))
     weights = values.get("weight", np.ones(len(targets)))
-    return Links(len(labels), targets, sources, weights, "a list of links", False, values.get("length"), labels, None, notes)
+    return Links(len(labels), targets, sources, weights, EDGE_LIST, False, values.get("length"), labels, None, notes)
 
 
 def _whole(match: re.Match[str]) -> str:
@@ -145,11 +186,17 @@ def _columns(table: Delimited, chosen: Mapping[str, str | int] | None) -> dict[s
         chosen = check.table({} if chosen is None else chosen, "")
         check.known_keys(chosen, _HEADINGS)
     by_name = any(isinstance(column, str) and column for column in chosen.values())
-    differs = any(is_number(below) and above and not is_number(above) for above, below in zip(first, last, strict=False))
+    differs = any(
+        is_number(below) and above and not is_number(above) for above, below in zip(first, last, strict=False)
+    )
     if by_name or differs or (not chosen and {"source", "target"} <= _roles(first).keys()):
         header = table.drop_first_row()
     else:
-        header = table.comment if len(table.comment) == len(last) and {"source", "target"} <= _roles(table.comment).keys() else []
+        header = (
+            table.comment
+            if len(table.comment) == len(last) and {"source", "target"} <= _roles(table.comment).keys()
+            else []
+        )
 
     roles = _roles(["" if _key(cell) in sum((_HEADINGS[role] for role in chosen), ()) else cell for cell in header])
     for role, column in chosen.items():
@@ -166,9 +213,15 @@ def _columns(table: Delimited, chosen: Mapping[str, str | int] | None) -> dict[s
         return dict(zip(("source", "target", "weight"), range(max(2, table.width)), strict=False))
     if not {"source", "target"} <= roles.keys():
         raise InputError(f"it is not clear which columns are the source and the target. {remedy}")
-    unused = [k for k, cell in enumerate(last[: len(header)]) if is_number(cell) and k not in roles.values() and _key(header[k]) not in ("", "id", "index")]
+    unused = [
+        k
+        for k, cell in enumerate(last[: len(header)])
+        if is_number(cell) and k not in roles.values() and _key(header[k]) not in ("", "id", "index")
+    ]
     if "weight" not in roles and "weight" not in chosen and unused:
         raise InputError(f"the column {header[unused[0]]!r} could be the weight. {remedy}")
     if header and len(header) != table.width:
-        raise InputError(f"the header has {len(header)} names for {table.width} columns; with decimal commas, use semicolons")
+        raise InputError(
+            f"the header has {len(header)} names for {table.width} columns; with decimal commas, use semicolons"
+        )
     return roles

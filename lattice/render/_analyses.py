@@ -38,7 +38,11 @@ def _traces(traces: xr.DataArray) -> Figure:
     axes = figure.subplots()
     for row, (time, values) in enumerate(lines):
         axes.plot(time, row * gap + values - (values.min() + values.max()) / 2, color=style.INK, linewidth=0.8)
-    pulses = {name: ("pulse", np.atleast_1d(traces.attrs[name])) for name in ("pulse_start", "pulse_end") if name in traces.attrs}
+    pulses = {
+        name: ("pulse", np.atleast_1d(traces.attrs[name]))
+        for name in ("pulse_start", "pulse_end")
+        if name in traces.attrs
+    }
     style.mark_pulses(axes, xr.Dataset(pulses))
     axes.set_yticks(np.arange(len(lines)) * gap, [style.plain(name) for name in traces[traces.dims[0]].values])
     axes.set(xlabel="time (s)", xlim=(time[0], time[-1]))
@@ -60,14 +64,21 @@ def _spectrum(power: xr.DataArray) -> Figure:
         axes.legend(lines, [style.plain(name) for name in power[power.dims[1]].values], frameon=False)
     floor = max(values.min(), values.max() * 1e-9)
     shown = power.frequency.values[(values >= floor).any(axis=1)]
-    axes.set(xlabel="frequency (Hz)", ylabel=style.label(power.rename("power")), xlim=(0, shown[-1]), ylim=(floor / 2, values.max() * 2))
+    axes.set(
+        xlabel="frequency (Hz)",
+        ylabel=style.label(power.rename("power")),
+        xlim=(0, shown[-1]),
+        ylim=(floor / 2, values.max() * 2),
+    )
     style.open_frame(axes)
     return figure
 
 
 def _spectrogram(power: xr.DataArray) -> Figure:
     figure = style.new_figure(8, 3.5)
-    draw_spectrogram(figure.subplots(), power.mean([d for d in power.dims if d not in ("window", "frequency")], keep_attrs=True))
+    draw_spectrogram(
+        figure.subplots(), power.mean([d for d in power.dims if d not in ("window", "frequency")], keep_attrs=True)
+    )
     return figure
 
 
@@ -107,13 +118,19 @@ def _waves(found: xr.Dataset) -> Figure:
     speeds = found.local_speed.values[np.isfinite(found.local_speed.values)]
     scales = [{"cmap": "viridis"}, {"cmap": "cividis", "vmin": 0, "vmax": 2 * np.median(speeds) if speeds.size else 1}]
     scales.append({"cmap": "Blues", "vmin": 0, "vmax": max(1, int(found.spikes.max()))})
-    for axes, name, scale in zip((first, middle, last), ("activation_time", "local_speed", "spikes"), scales, strict=True):
+    for axes, name, scale in zip(
+        (first, middle, last), ("activation_time", "local_speed", "spikes"), scales, strict=True
+    ):
         tiles.paint(axes, np.zeros(len(tiles.centres)), cmap="Greys", vmin=-1, vmax=7)
         image = tiles.paint(axes, found[name].values, **scale)
-        figure.colorbar(image, ax=axes, label=style.label(found[name]), shrink=0.8, ticks=MaxNLocator(6, integer=name == "spikes"))
+        figure.colorbar(
+            image, ax=axes, label=style.label(found[name]), shrink=0.8, ticks=MaxNLocator(6, integer=name == "spikes")
+        )
     some = np.random.default_rng(0).permutation(len(tiles.centres))[:450]
     angles = np.radians(found.local_direction.values[some])
-    first.quiver(*tiles.centres[some].T, np.cos(angles), np.sin(angles), color="white", pivot="middle", scale=26, width=0.004)
+    first.quiver(
+        *tiles.centres[some].T, np.cos(angles), np.sin(angles), color="white", pivot="middle", scale=26, width=0.004
+    )
     middle.set_title(f"median {float(found.speed):.3g} mm/s", fontsize=10)
     last.set_title(f"{int(found.fronts)} front(s)", fontsize=10)
     return figure
@@ -125,13 +142,23 @@ def _tips(tips: xr.Dataset) -> Figure:
     time, x, y, chirality, tracks = (tips[name].values for name in ("time", "x", "y", "chirality", "track"))
     for track in np.argsort(-np.bincount(tracks))[:300]:
         own = tracks == track
-        look = {"color": _SENSES[chirality[own][0]][0], "linewidth": 0.9, "marker": "." if own.sum() == 1 else "", "markersize": 2}
+        look = {
+            "color": _SENSES[chirality[own][0]][0],
+            "linewidth": 0.9,
+            "marker": "." if own.sum() == 1 else "",
+            "markersize": 2,
+        }
         plane.plot(x[own], y[own], **look)
         course.plot(time[own], x[own], **look)
     plane.set(xlabel="x (mm)", ylabel="y (mm)", aspect="equal", adjustable="datalim")
     course.set(xlabel="time (s)", ylabel="x (mm)")
     if not len(time):
         plane.set_title("no spiral tips", fontsize=10)
-    figure.legend(handles=[Line2D([], [], color=c, label=name) for c, name in _SENSES.values()], loc="outside upper center", ncols=2, frameon=False)
+    figure.legend(
+        handles=[Line2D([], [], color=c, label=name) for c, name in _SENSES.values()],
+        loc="outside upper center",
+        ncols=2,
+        frameon=False,
+    )
     style.open_frame(course)
     return figure

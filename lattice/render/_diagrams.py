@@ -48,16 +48,30 @@ def _by_stability(axes: Any, stable: np.ndarray, *columns: np.ndarray, special: 
     changes = [0, *(np.flatnonzero(np.diff(solid)) + 1), len(solid)]
     for first, last in zip(changes, changes[1:] if len(solid) else [], strict=False):
         line = {"linestyle": "-", "linewidth": 1.5} if solid[first] else {"linestyle": "--", "linewidth": 0.9}
-        axes.plot(*(column[first : last + 1] for column in columns), **line, **look | ({} if solid[first] else {"label": None}))
+        axes.plot(
+            *(column[first : last + 1] for column in columns),
+            **line,
+            **look | ({} if solid[first] else {"label": None}),
+        )
 
 
 def _branch(axes: Axes, result: xr.Dataset, heights: list[xr.DataArray], **look: Any) -> None:
     parameter, kinds = result[result.attrs["varied"]], result.kind.values
     for height in heights:
-        _by_stability(axes, result.stable.values.astype(bool), parameter.values, height.values, special=kinds != "", **look)
+        _by_stability(
+            axes, result.stable.values.astype(bool), parameter.values, height.values, special=kinds != "", **look
+        )
     for kind in sorted(set(kinds) - {""}):
         marker, colour = _MARKS[kind]
-        axes.plot(parameter[kinds == kind], heights[0][kinds == kind], marker, color=colour, markersize=5, label=kind, zorder=3)
+        axes.plot(
+            parameter[kinds == kind],
+            heights[0][kinds == kind],
+            marker,
+            color=colour,
+            markersize=5,
+            label=kind,
+            zorder=3,
+        )
     axes.set(xlabel=style.label(parameter), ylabel=style.label(heights[0].rename("output")))
 
 
@@ -88,7 +102,9 @@ def _scan(axes: Axes, result: xr.Dataset) -> None:
 
 def _lyapunov(axes: Axes, result: xr.Dataset) -> None:
     axes.axhline(0, color="#999999", linewidth=0.6)
-    axes.plot(result.time, result.estimate, color=style.INK, label=f"{float(result.exponent):.3g} ± {float(result.error):.1g}")
+    axes.plot(
+        result.time, result.estimate, color=style.INK, label=f"{float(result.exponent):.3g} ± {float(result.error):.1g}"
+    )
     axes.set(xlabel="time (s)", ylabel="largest Lyapunov exponent (1/s)")
 
 
@@ -107,13 +123,17 @@ def _nullclines(axes: Axes, result: xr.Dataset) -> None:
 
 def _manifold(axes: Any, result: xr.Dataset) -> None:
     low, high = result.attrs["slow_range"]
-    axes.plot_surface(*result.nullcline.values.transpose(2, 0, 1), color="#56b4e9", alpha=0.22, linewidth=0, rcount=25, ccount=2)
+    axes.plot_surface(
+        *result.nullcline.values.transpose(2, 0, 1), color="#56b4e9", alpha=0.22, linewidth=0, rcount=25, ccount=2
+    )
     for loop in result.cycles.values[np.isfinite(result.cycles.values).all(axis=(1, 2))]:
         axes.plot(*loop.T, color=_SECOND, alpha=0.45, linewidth=0.8, label="fast cycles")
     manifold = result.manifold.values
     manifold = np.where(((low <= manifold[:, 2]) & (manifold[:, 2] <= high))[:, None], manifold, np.nan)
     _by_stability(axes, result.stable.values.astype(bool), *manifold.T, color=_ORBIT, label="fast equilibria")
-    axes.plot(*result.trajectory.values[result.sizes["time"] // 3 :].T, color=style.INK, linewidth=1.2, label="trajectory")
+    axes.plot(
+        *result.trajectory.values[result.sizes["time"] // 3 :].T, color=style.INK, linewidth=1.2, label="trajectory"
+    )
     axes.set(**dict(zip(("xlabel", "ylabel", "zlabel"), result["variable"].values, strict=True)), zlim=(low, high))
     axes.view_init(16, -68)
     axes.set_box_aspect(None, zoom=0.92)

@@ -77,7 +77,9 @@ class _Stage:
         self.limits = tuple(settings.limits or style.colour_limits(array, np.unique(self.numbers)))
         self.colours = colormaps[settings.colours or style.ACTIVITY]
         self.table = self.colours(np.linspace(0, 1, _LEVELS), bytes=True)
-        self.pulses = [run[key].values if key in run else np.zeros(0) for key in ("pulse_stimulus", "pulse_start", "pulse_end")]
+        self.pulses = [
+            run[key].values if key in run else np.zeros(0) for key in ("pulse_stimulus", "pulse_start", "pulse_end")
+        ]
         zoom = max(1, min(_SMALLEST_SIDE / min(settings.size), 4000 / max(settings.size)))
         width, height = (max(round(side * zoom), _SMALLEST_SIDE) for side in settings.size)
         self.size, self.tiles = (width, height), Tiles(run)
@@ -111,7 +113,13 @@ class _Stage:
         self.sheet, self.trace = figure.subplots(2, 1, height_ratios=[5, 1])
         self.tiles.frame(self.sheet)
         self.sheet.set_title(" ", fontsize=13)
-        figure.colorbar(ScalarMappable(Normalize(*self.limits), self.colours), ax=self.sheet, label=style.label(self.array), shrink=0.8, panchor=False)
+        figure.colorbar(
+            ScalarMappable(Normalize(*self.limits), self.colours),
+            ax=self.sheet,
+            label=style.label(self.array),
+            shrink=0.8,
+            panchor=False,
+        )
         mean = self.run.mean_output if "mean_output" in self.run else self.array.mean("node", keep_attrs=True)
         style.draw_series(self.trace, self.run, mean)
         self.trace.set_ylabel(style.label(mean.rename("mean")))
@@ -150,7 +158,9 @@ class _Stage:
     def _frame(self, values: np.ndarray, time: float) -> np.ndarray:
         frame = self.background.copy()
         low, high = self.limits
-        levels = np.nan_to_num((values - low) / (high - low) * (_LEVELS - 1) + 0.5).clip(0, _LEVELS - 0.5).astype(np.float32)
+        levels = (
+            np.nan_to_num((values - low) / (high - low) * (_LEVELS - 1) + 0.5).clip(0, _LEVELS - 0.5).astype(np.float32)
+        )
         table = self.table.view(np.uint32).ravel()  # a whole pixel at a time
         if self.blending is None:
             colours = table.take(levels.astype(np.intp)).take(self.nodes)

@@ -41,7 +41,11 @@ def plot(
     elif "axes" in result.attrs:
         swept = [name for name in result.attrs["axes"].split() if name in result.dims]
         allowed = [str(name) for name, array in result.data_vars.items() if set(array.dims) == set(swept)]
-        chosen = None if variables is None else [check.choice(v, "variables", allowed) for v in check.items(variables, "variables")]
+        chosen = (
+            None
+            if variables is None
+            else [check.choice(v, "variables", allowed) for v in check.items(variables, "variables")]
+        )
         figure = sweep_figure(result.assign_attrs(axes=" ".join(swept)), chosen)
     elif "mean_output" in result and result.sizes["time"]:
         figure = run_figure(result)

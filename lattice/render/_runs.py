@@ -55,7 +55,9 @@ def _series(run: xr.Dataset, series: xr.DataArray) -> Figure:
 def draw_spectrogram(axes: "style.Axes", power: xr.DataArray) -> None:
     decibels = 10 * np.log10(np.maximum(power.transpose("frequency", ...).values, 1e-300))
     time = power.window.values
-    mesh = axes.pcolormesh(time, power.frequency, decibels, vmin=decibels.max() - 70, cmap=style.ACTIVITY, rasterized=True)
+    mesh = axes.pcolormesh(
+        time, power.frequency, decibels, vmin=decibels.max() - 70, cmap=style.ACTIVITY, rasterized=True
+    )
     axes.set(xlabel="time (s)", ylabel="frequency (Hz)")
     axes.figure.colorbar(mesh, ax=axes, label="power (dB)", pad=0.01)
 
@@ -63,7 +65,9 @@ def draw_spectrogram(axes: "style.Axes", power: xr.DataArray) -> None:
 def _space_time(run: xr.Dataset, array: xr.DataArray) -> Figure:
     figure = style.new_figure(8, 5.5)
     above, below = figure.subplots(2, 1, sharex=True, height_ratios=[3, 1])
-    shown = array.isel(time=slice(None, None, -(-run.sizes["time"] // 3000)), node=slice(None, None, -(-run.sizes["node"] // 1000)))
+    shown = array.isel(
+        time=slice(None, None, -(-run.sizes["time"] // 3000)), node=slice(None, None, -(-run.sizes["node"] // 1000))
+    )
     along_x = run.attrs.get("network") == "chain" and run.sizes["node"] == run.attrs.get("nodes")
     places = shown.x.values if along_x else np.arange(shown.sizes["node"])
     mesh = above.pcolormesh(shown.time, places, shown.values.T, cmap=style.ACTIVITY, rasterized=True)

@@ -75,7 +75,15 @@ class _Panel:
             self._curve()
         if self.legend:
             title = style.label(self.array) if self.is_words else None
-            self.axes.legend(handles=self.legend, title=title, loc="upper center", bbox_to_anchor=(0.5, -0.15), ncols=3, frameon=False, fontsize=9)
+            self.axes.legend(
+                handles=self.legend,
+                title=title,
+                loc="upper center",
+                bbox_to_anchor=(0.5, -0.15),
+                ncols=3,
+                frameon=False,
+                fontsize=9,
+            )
 
     def _beside(self, name: str) -> np.ndarray | None:
         """Another variable of the same cells."""
@@ -98,7 +106,9 @@ class _Panel:
             found = set(self.whole.astype(str).ravel())
             known = {word: colour for word, colour in (style.OUTCOME_COLOURS | _YES_NO).items() if word in found}
             others = sorted(found - known.keys())
-            known |= {word: _WORD_COLOURS[k % len(_WORD_COLOURS)] if word else "#eeeeee" for k, word in enumerate(others)}
+            known |= {
+                word: _WORD_COLOURS[k % len(_WORD_COLOURS)] if word else "#eeeeee" for k, word in enumerate(others)
+            }
             groups = {word: (self.values.astype(str) == word, colour) for word, colour in known.items()}
         else:
             finite = self.whole[np.isfinite(self.whole)]
@@ -133,7 +143,9 @@ class _Panel:
             self.legend.append(Line2D([], [], color="#ff3b30", label="patch"))
 
     def _map(self) -> None:
-        x, y = (self._places(name, axis) for name, axis in zip(self.drawn, (self.axes.xaxis, self.axes.yaxis), strict=True))
+        x, y = (
+            self._places(name, axis) for name, axis in zip(self.drawn, (self.axes.xaxis, self.axes.yaxis), strict=True)
+        )
         mesh = self.axes.pcolormesh(x, y, self._colours().swapaxes(0, 1), shading="nearest")
         if (sensitive := self._sensitive()) is not None:
             corners = np.asarray(mesh.get_coordinates())
@@ -147,16 +159,28 @@ class _Panel:
         if self.is_words:
             self.axes.plot(x, [style.plain(word) or "none" for word in self.values], "s", color=style.INK, markersize=4)
             return
-        self.axes.plot(x, np.where(np.isfinite(self.values), self.values, np.nan), "o-", color=style.INK, markersize=3.5)
+        self.axes.plot(
+            x, np.where(np.isfinite(self.values), self.values, np.nan), "o-", color=style.INK, markersize=3.5
+        )
         edge = {"transform": self.axes.get_xaxis_transform(), "linestyle": "none", "clip_on": False}
         for word, cells in self._gaps().items():
             top = bool(np.isinf(self.values[cells]).any())
             marker = "^" if top else "X"
-            self.legend += self.axes.plot(x[cells], [top] * cells.sum(), marker=marker, color=_gap_colour(word), label=word, **edge)
+            self.legend += self.axes.plot(
+                x[cells], [top] * cells.sum(), marker=marker, color=_gap_colour(word), label=word, **edge
+            )
         self.axes.update_datalim([(x.min(), 0), (x.max(), 0)], updatey=False)
         self.axes.autoscale_view()
         if (sensitive := self._sensitive()) is not None:
-            self.legend[-1:] = self.axes.plot(x[sensitive], self.values[sensitive], "o", mfc="none", ms=9, color=_HATCH["edgecolor"], label="sensitive")
+            self.legend[-1:] = self.axes.plot(
+                x[sensitive],
+                self.values[sensitive],
+                "o",
+                mfc="none",
+                ms=9,
+                color=_HATCH["edgecolor"],
+                label="sensitive",
+            )
 
     def _places(self, name: str, axis: Any) -> np.ndarray:
         values = self.part[name].values

@@ -26,7 +26,10 @@ class Tiles:
         self._normals = np.column_stack([np.cos(angles), np.sin(angles)])
         corners = angles + np.pi / sides
         self._corners = np.column_stack([np.cos(corners), np.sin(corners)]) * self._inner_radius / np.cos(np.pi / sides)
-        (left, bottom), (right, top) = self.centres.min(0) - 0.7 * self.spacing, self.centres.max(0) + 0.7 * self.spacing
+        (left, bottom), (right, top) = (
+            self.centres.min(0) - 0.7 * self.spacing,
+            self.centres.max(0) + 0.7 * self.spacing,
+        )
         self.extent = (left, right, bottom, top)
         self.aspect = (top - bottom) / (right - left)
         self._raster: np.ndarray | None = None

@@ -17,7 +17,12 @@ _MP4 = "-c:v libx264 -preset superfast -crf 20 -pix_fmt yuv420p -colorspace bt70
 
 
 def write_video(
-    path: Path, frames: Iterable[np.ndarray], drawn: tuple[int, int], size: tuple[int, int], fps: float, palette: np.ndarray
+    path: Path,
+    frames: Iterable[np.ndarray],
+    drawn: tuple[int, int],
+    size: tuple[int, int],
+    fps: float,
+    palette: np.ndarray,
 ) -> None:
     """Frames are RGBA arrays of the size `drawn`. `palette` has the 256 colours that a GIF may use."""
     with tempfile.TemporaryDirectory() as scratch, tempfile.TemporaryFile() as log:
@@ -27,7 +32,12 @@ def write_video(
         if path.suffix.lower() == ".gif":
             # With the palette given, ffmpeg need not hold all frames to find one.
             Image.fromarray(palette.reshape(16, 16, 3)).save(Path(scratch, "palette.png"))
-            command += ["-i", str(Path(scratch, "palette.png")), "-lavfi", f"[0]{scale}[a];[a][1]paletteuse=dither=none"]
+            command += [
+                "-i",
+                str(Path(scratch, "palette.png")),
+                "-lavfi",
+                f"[0]{scale}[a];[a][1]paletteuse=dither=none",
+            ]
         else:
             command += ["-vf", f"{scale}:out_color_matrix=bt709,pad=ceil(iw/2)*2:ceil(ih/2)*2:color=white"]
             command += _MP4.split()

@@ -45,7 +45,9 @@ def attractors(
     for each start. `attractor` has what all starts reached, or "multistable". `has_rest` says whether a stable low rest
     state exists, found by a start or not.
     """
-    return attractors_study(base_of(simulation), duration, axes, starts=starts).run(Compute(backend, precision, threads), progress, client=client)
+    return attractors_study(base_of(simulation), duration, axes, starts=starts).run(
+        Compute(backend, precision, threads), progress, client=client
+    )
 
 
 def attractors_study(base: Setup, duration: float, axes: Mapping[str, Any], *, starts: int = 5) -> Study:

@@ -21,7 +21,9 @@ def connected(address: str | None) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError('needs Dask. Run pip install ".[cluster]" in a clone of neural-lattice', "--scheduler") from None
+        raise InputError(
+            'needs Dask. Run pip install ".[cluster]" in a clone of neural-lattice', "--scheduler"
+        ) from None
     try:
         client = Client(address, timeout=_PATIENCE, set_as_default=False)
     except (OSError, ValueError) as error:

@@ -30,7 +30,9 @@ class Grid:
     With `cut`, there is an axis `resection`, each of whose values it turns into a network.
     """
 
-    def __init__(self, base: Setup, duration: float, axes: Mapping[str, Any], cut: Callable[[Any], Network] | None = None) -> None:
+    def __init__(
+        self, base: Setup, duration: float, axes: Mapping[str, Any], cut: Callable[[Any], Network] | None = None
+    ) -> None:
         self.base, self.duration, self._cut = base, duration, cut
         self.paths: dict[str, tuple[str, ...]] = {}
         self.values: dict[str, list[Any]] = {}

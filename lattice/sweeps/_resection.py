@@ -46,7 +46,9 @@ def resection(
     whose response is prolonged, and `prolonged_before` counts the same sites on the intact network.
     """
     options: dict[str, Any] = {"at": at, "radius": radius, "sites": sites, "how": how, "prolonged": prolonged}
-    return resection_study(base_of(simulation), duration, **options).run(Compute(backend, precision, threads), progress, client=client)
+    return resection_study(base_of(simulation), duration, **options).run(
+        Compute(backend, precision, threads), progress, client=client
+    )
 
 
 def resection_study(

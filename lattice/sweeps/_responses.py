@@ -44,7 +44,9 @@ class Responses:
         ending = self._run(prepared, compute, lambda share: progress(share / rounds))
         answer = self._kept(prepared, ending, compute)
         if self.repeats:
-            lengths = self._repeated(prepared, ending, compute, lambda share: progress((1 + share * self.repeats) / rounds))
+            lengths = self._repeated(
+                prepared, ending, compute, lambda share: progress((1 + share * self.repeats) / rounds)
+            )
             answer = answer.assign(_spread(lengths, setups[0].dt))
         if sample := [k for k, cell in enumerate(cells) if cell in self.halved]:
             finer = prepared.pick(sample)

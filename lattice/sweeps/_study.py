@@ -43,7 +43,9 @@ class Study:
     question: Question
     summarise: Callable[["xr.Dataset"], "xr.Dataset"] | None = None
 
-    def run(self, compute: Compute, progress: Progress | None = None, store: Store | None = None, client: Any = None) -> "xr.Dataset":
+    def run(
+        self, compute: Compute, progress: Progress | None = None, store: Store | None = None, client: Any = None
+    ) -> "xr.Dataset":
         answers = store.finished() if store else []
         done = np.zeros(self.grid.size, bool)
         for answer in answers:
@@ -56,10 +58,16 @@ class Study:
         if client is None:
             coming = self._answers(np.flatnonzero(~done), compute, report)
         else:
-            size = min(-(-self.grid.size // (4 * _cluster.slots(client))), 256 * (16 if compute.backend == "cupy" else 1))
-            shares = (cells[k : k + size] for cells in self._groups(np.flatnonzero(~done)) for k in range(0, len(cells), size))
+            size = min(
+                -(-self.grid.size // (4 * _cluster.slots(client))), 256 * (16 if compute.backend == "cupy" else 1)
+            )
+            shares = (
+                cells[k : k + size] for cells in self._groups(np.flatnonzero(~done)) for k in range(0, len(cells), size)
+            )
             # A worker runs a task on each of its threads, so a task takes one.
-            coming = _cluster.results(client, _on_worker, (self, replace(compute, threads=compute.threads or 1)), shares)
+            coming = _cluster.results(
+                client, _on_worker, (self, replace(compute, threads=compute.threads or 1)), shares
+            )
         for answer in coming:
             answers.append(answer)
             if store:
@@ -87,10 +95,14 @@ class Study:
         groups: dict[Any, list[int]] = {}
         for cell, setup in setups.items():
             groups.setdefault(batch_key(setup), []).append(cell)
-        return joined([
-            self.question.answer([setups[cell] for cell in group], np.array(group), compute, progress).assign_coords(cell=group)
-            for group in groups.values()
-        ])
+        return joined(
+            [
+                self.question.answer(
+                    [setups[cell] for cell in group], np.array(group), compute, progress
+                ).assign_coords(cell=group)
+                for group in groups.values()
+            ]
+        )
 
     def _batch_size(self, setup: Setup, compute: Compute) -> int:
         size = cells_per_batch(setup, compute, self.question.recorded_bytes(setup, compute))
@@ -116,7 +128,9 @@ def joined(parts: Sequence["xr.Dataset"]) -> "xr.Dataset":
     if len(parts) == 1:
         return parts[0]
     words = {name: "" for part in parts for name, array in part.data_vars.items() if array.dtype.kind in "UO"}
-    whole = xr.concat(parts, "cell", data_vars="all", coords="minimal", compat="override", join="outer", fill_value=words)
+    whole = xr.concat(
+        parts, "cell", data_vars="all", coords="minimal", compat="override", join="outer", fill_value=words
+    )
     for name in words:
         whole[name] = whole[name].fillna("").astype(str)
     return whole.sortby("cell")

@@ -51,7 +51,9 @@ def threshold(
     not; it is infinite if none does, and NaN where `status` is not "finished".
     """
     options: dict[str, Any] = {"low": low, "high": high, "tolerance": tolerance, "reaches": reaches, "level": level}
-    return threshold_study(base_of(simulation), duration, axes, **options).run(Compute(backend, precision, threads), progress, client=client)
+    return threshold_study(base_of(simulation), duration, axes, **options).run(
+        Compute(backend, precision, threads), progress, client=client
+    )
 
 
 def threshold_study(
@@ -78,7 +80,9 @@ def threshold_study(
         with within("reaches"):
             watched = Recording() if reaches is None else Recording(("output",), base.network.region(reaches).nodes, 1)
         level = None if level is None else check.number(level, "level")
-        return Study(grid, _Bisection(duration, low, high, check.number(tolerance, "tolerance", above=0), watched, level))
+        return Study(
+            grid, _Bisection(duration, low, high, check.number(tolerance, "tolerance", above=0), watched, level)
+        )
 
 
 @dataclass(frozen=True)
@@ -119,7 +123,9 @@ class _Bisection:
 
     def _propagates(self, cells: Cells, strengths: np.ndarray, compute: Compute) -> tuple[np.ndarray, np.ndarray]:
         path = _axes.path_of("strength", cells.setups[0])
-        setups = [_axes.varied(setup, {path: strength}) for setup, strength in zip(cells.setups, strengths, strict=True)]
+        setups = [
+            _axes.varied(setup, {path: strength}) for setup, strength in zip(cells.setups, strengths, strict=True)
+        ]
         ending = replace(cells, setups=setups).run(self.duration, compute, self.watched, stop_at_rest=True)
         if ending.frames is None or not self.watched.every:
             return ending.status, ending.spiked >= 0.5

@@ -113,10 +113,14 @@ class RawKernel:
             raise KernelFault(f"{self.name} takes {len(self._parameters)} arguments, not {len(args)}")
         words = b"".join(map(self._word, count(), args, self._parameters))
         values = ctypes.create_string_buffer(words)
-        addresses = (ctypes.c_void_p * len(args))(*range(ctypes.addressof(values), ctypes.addressof(values) + len(words), 8))
+        addresses = (ctypes.c_void_p * len(args))(
+            *range(ctypes.addressof(values), ctypes.addressof(values) + len(words), 8)
+        )
         self._device.launches.append((self.name, blocks))
         order = ORDERS.index(self._device.order)
-        fault = _scheduler().emulated_launch(self._thread, addresses, int(blocks), threads, ctypes.c_long(shared_mem), order)
+        fault = _scheduler().emulated_launch(
+            self._thread, addresses, int(blocks), threads, ctypes.c_long(shared_mem), order
+        )
         if fault:
             raise KernelFault(f"{self.name}: {fault.decode()}")
         for index, array in enumerate(args):
@@ -160,7 +164,19 @@ def _built(source, options, mode):
     if not path.exists():
         path.parent.mkdir(parents=True, exist_ok=True)
         draft = path.with_suffix(f".{os.getpid()}")
-        command = ["g++", "-shared", "-fPIC", "-fno-semantic-interposition", f"-I{HERE}", *options, "-x", "c++", "-", "-o", draft]
+        command = [
+            "g++",
+            "-shared",
+            "-fPIC",
+            "-fno-semantic-interposition",
+            f"-I{HERE}",
+            *options,
+            "-x",
+            "c++",
+            "-",
+            "-o",
+            draft,
+        ]
         compiled = subprocess.run(command, input=source, text=True, capture_output=True)
         if compiled.returncode:
             raise KernelFault(compiled.stderr)

@@ -1,6 +1,6 @@
 """The pieces of a model and their derivatives, for work on the host.
 
-    dx/dt = slopes(x, sums, pasts)      sums = weights @ signals(x)      pasts = memories(x(t - delays))
+dx/dt = slopes(x, sums, pasts)      sums = weights @ signals(x)      pasts = memories(x(t - delays))
 """
 
 from typing import Any

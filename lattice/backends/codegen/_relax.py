@@ -25,7 +25,9 @@ def program(recipe: Recipe) -> Program:
             matrix[k][k] += parameter("_inertia")
     moves, determinant = _solve(step, matrix)
 
-    scaled = [move**2 / (parameter(f"_span{k}") ** 2 + x**2) for k, (move, x) in enumerate(zip(moves, state, strict=True))]
+    scaled = [
+        move**2 / (parameter(f"_span{k}") ** 2 + x**2) for k, (move, x) in enumerate(zip(moves, state, strict=True))
+    ]
     size = step.define("size", sp.sqrt(sum(scaled)))
     share = step.define("share", parameter("_relaxation") * if_less(size, _LONGEST_STEP, 1, _LONGEST_STEP / size))
     results = [(x.name, step.define(f"new_{x}", x + share * move).name) for x, move in zip(state, moves, strict=True)]

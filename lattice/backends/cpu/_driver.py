@@ -153,7 +153,9 @@ def _past(history: np.ndarray, slot: int, memory: int, node: int, behind: float)
 
 
 @jit
-def survey(plan: Plan, cells: np.ndarray, scales: np.ndarray, reference: int, spare: np.ndarray, out: np.ndarray) -> None:
+def survey(
+    plan: Plan, cells: np.ndarray, scales: np.ndarray, reference: int, spare: np.ndarray, out: np.ndarray
+) -> None:
     """See `Stepper.survey`. `spare` has room for a block."""
     for position, cell in enumerate(cells):
         total = greatest = once = twice = 0.0
@@ -169,4 +171,9 @@ def survey(plan: Plan, cells: np.ndarray, scales: np.ndarray, reference: int, sp
             for node in range(size):
                 total, greatest = total + spare[node], max(greatest, spare[node])
                 once, twice = once + (spikes[node] >= 1), twice + (spikes[node] >= 2)
-        out[position, 0], out[position, 1], out[position, 2], out[position, 3] = total / plan.nodes, greatest, once, twice
+        out[position, 0], out[position, 1], out[position, 2], out[position, 3] = (
+            total / plan.nodes,
+            greatest,
+            once,
+            twice,
+        )

@@ -79,7 +79,9 @@ class _PassFunction:
         builder, vectors, program = self.builder, self.vectors, self.program
         data, stride, first, last, nodes, uniforms, clock, links = self.function.args
         shared = {name: (uniforms, k) for k, (name, _) in enumerate(program.uniforms)}
-        shared |= {f"clock{k}_{h}": (clock, h * program.schedules + k) for k in range(program.schedules) for h in range(3)}
+        shared |= {
+            f"clock{k}_{h}": (clock, h * program.schedules + k) for k in range(program.schedules) for h in range(3)
+        }
         values = {name: vectors.splat(self._item(array, INT64(k))) for name, (array, k) in shared.items()}
         rows = {name: builder.gep(data, [builder.mul(stride, INT64(k))]) for k, name in enumerate(program.rows)}
         signals = {source for other in program.passes for _, source in other.gathers}
@@ -119,7 +121,9 @@ class _PassFunction:
             place = builder.mul(entry, INT64(2))
             source, weights = self._index(runs, place), self._index(runs, builder.add(place, INT64(1)))
             weights = self._load(patterns, weights)
-            return [vectors.fma(weights, self._load(row, source), sum_) for row, sum_ in zip(signals, sums, strict=True)]
+            return [
+                vectors.fma(weights, self._load(row, source), sum_) for row, sum_ in zip(signals, sums, strict=True)
+            ]
 
         def add_loose(entry: ir.Value, sums: list[ir.Value]) -> list[ir.Value]:
             place = builder.mul(entry, INT64(lanes))
@@ -153,14 +157,18 @@ class _PassFunction:
         builder.cbranch(builder.icmp_signed("<", following, stop), inside, after)
         builder.position_at_end(after)
         results = [builder.phi(value.type) for value in carried]
-        for phi, old, new in zip([index, *current, *results], [start, *carried * 2], [following, *updated * 2], strict=True):
+        for phi, old, new in zip(
+            [index, *current, *results], [start, *carried * 2], [following, *updated * 2], strict=True
+        ):
             phi.add_incoming(old, before)
             phi.add_incoming(new, end)
         return results
 
     def _sum_of_lanes(self, vector: ir.Value) -> ir.Value:
         builder = self.builder
-        parts = [builder.fpext(builder.extract_element(vector, INT32(k)), ir.DoubleType()) for k in range(self.vectors.lanes)]
+        parts = [
+            builder.fpext(builder.extract_element(vector, INT32(k)), ir.DoubleType()) for k in range(self.vectors.lanes)
+        ]
         while len(parts) > 1:
             parts = [builder.fadd(a, b) for a, b in zip(parts[::2], parts[1::2], strict=True)]
         return parts[0]

@@ -58,7 +58,9 @@ class NumbaStepper(Stepper):
 
     @classmethod
     def device(cls) -> str:
-        return f"Numba {numba.__version__}, {_machine_code.processor()[0]}, {_machine_code.vector_lanes()} nodes a vector"
+        return (
+            f"Numba {numba.__version__}, {_machine_code.processor()[0]}, {_machine_code.vector_lanes()} nodes a vector"
+        )
 
     def advance(self, chunk: Chunk) -> np.ndarray:
         cells, blocks, halo, threads = len(chunk.cells), self._blocks, self._plan.halo, self.job.threads
@@ -96,7 +98,9 @@ class NumbaStepper(Stepper):
     def _run(self, work: _driver.Work, tiles: np.ndarray, first: int, count: int, effort: int) -> None:
         arguments = self._plan, work, tiles, np.zeros(1, np.int64), first, count
         threads = min(self.job.threads, len(tiles), 1 + effort // _WORTH_A_THREAD)
-        helpers = [_pool(self.job.threads, os.getpid()).submit(_driver.run_tiles, *arguments) for _ in range(threads - 1)]
+        helpers = [
+            _pool(self.job.threads, os.getpid()).submit(_driver.run_tiles, *arguments) for _ in range(threads - 1)
+        ]
         try:
             _driver.run_tiles(*arguments)
         finally:

@@ -140,7 +140,9 @@ class Avx512Vectors(Vectors):
         rests, scaled = [], []
         for first in range(0, self.lanes, width):
             part, place = (self._shuffle(whole, whole, range(first, first + width)) for whole in (x, places))
-            rest = self._call(f"llvm.x86.avx512.mask.reduce.{kind}.512", part, INT32(4 << 4 | 8), part, all_lanes, rounding)
+            rest = self._call(
+                f"llvm.x86.avx512.mask.reduce.{kind}.512", part, INT32(4 << 4 | 8), part, all_lanes, rounding
+            )
             if self.double:
                 power = self._call("llvm.x86.avx512.vpermi2var.pd.512", table[0], place, table[1])
             else:
@@ -148,7 +150,9 @@ class Avx512Vectors(Vectors):
             arguments = power, builder.fsub(part, rest), power, all_lanes, rounding
             scaled.append(self._call(f"llvm.x86.avx512.mask.scalef.{kind}.512", *arguments))
             rests.append(rest)
-        return self._exp_near_zero(self._joined(rests), math.log(2), 1 / 32, 6 if self.double else 3), self._joined(scaled)
+        return self._exp_near_zero(self._joined(rests), math.log(2), 1 / 32, 6 if self.double else 3), self._joined(
+            scaled
+        )
 
     def _joined(self, parts: list[ir.Value]) -> ir.Value:
         while len(parts) > 1:

@@ -141,7 +141,9 @@ def _free_bytes(cupy: Any) -> int:
 def _by_warp(weights: sparse.csr_array, delays: np.ndarray, dtype: np.dtype) -> tuple[np.ndarray, ...]:
     """The links in the layout that `node.cuh` describes, in which a warp's reads are contiguous."""
     nodes, degrees = weights.shape[0], np.diff(weights.indptr)
-    starts = np.concatenate([[0], np.maximum.reduceat(degrees, np.arange(0, nodes, WARP)).cumsum(dtype=np.int64)]) * WARP
+    starts = (
+        np.concatenate([[0], np.maximum.reduceat(degrees, np.arange(0, nodes, WARP)).cumsum(dtype=np.int64)]) * WARP
+    )
     node = np.arange(nodes)
     places = np.repeat(starts[node // WARP] + node % WARP - WARP * weights.indptr[:-1].astype(np.int64), degrees)
     places += WARP * np.arange(weights.nnz)

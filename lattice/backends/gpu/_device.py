@@ -56,7 +56,9 @@ def explaining_failures(cupy: Any) -> Iterator[None]:
     except (MemoryError, RuntimeError, OSError, cupy.cuda.compiler.CompileException) as error:
         if isinstance(error, MemoryError) or "out of memory" in str(error):
             remedy = "Close other programs on it, use float32 or a smaller network"
-            raise BackendError(f"the GPU has too little free memory ({_first_line(error)}). {remedy}; {_OTHERWISE}") from error
+            raise BackendError(
+                f"the GPU has too little free memory ({_first_line(error)}). {remedy}; {_OTHERWISE}"
+            ) from error
         remedy = f"Check that CuPy matches the driver: {_INSTALL}"
         raise BackendError(f"the GPU failed ({_first_line(error)}). {remedy}; {_OTHERWISE}") from error
 

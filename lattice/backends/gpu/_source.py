@@ -87,7 +87,11 @@ def _passes(program: Program) -> str:
 
     lines = ["namespace formula {", "template <int PASS, class Node> __device__ inline void pass(Node& node) {"]
     for index, one in enumerate(program.passes):
-        lines += [f"    if constexpr (PASS == {index}) {{", *(f"        {line}" for line in _body(program, one)), "    }"]
+        lines += [
+            f"    if constexpr (PASS == {index}) {{",
+            *(f"        {line}" for line in _body(program, one)),
+            "    }",
+        ]
     lines += ["}", "__device__ inline void finish_step(const Node& node) {"]
     lines += [f"    node.remember({k}, {', '.join(map(row, cubic))});" for k, cubic in enumerate(program.memories)]
     lines += [f"    node.record({k}, {row(name)});" for k, name in enumerate(program.recorded)]
@@ -98,7 +102,11 @@ def _body(program: Program, one: Pass) -> list[str]:
     row, slot = program.rows.index, signals(program).index
     lines = [f"node.row[{row(draw.row)}] = node.draw({draw.channel}, {int(draw.uniform)});" for draw in one.draws]
     for name, memory, half_steps, delay in one.recalls:
-        call = f"recall({memory}, {half_steps}, node.row[{row(delay)}])" if delay else f"recall_over_links({memory}, {half_steps})"
+        call = (
+            f"recall({memory}, {half_steps}, node.row[{row(delay)}])"
+            if delay
+            else f"recall_over_links({memory}, {half_steps})"
+        )
         lines.append(f"node.row[{row(name)}] = node.{call};")
 
     values = {name: f"node.row[{row(name)}]" for name in one.loads}
