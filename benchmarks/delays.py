@@ -68,17 +68,16 @@ def main() -> None:
         return float(abs(output - truth)[JUDGED].max())
 
     steps = {dt: error(ours(dt)[1]) for dt in (0.002, 0.001, 0.0005, 0.0004, 0.0002)}
-    print(
-        "| JiTCDDE's tolerance | error | seconds | dt as exact | error | seconds | Ratio |\n|---|---|---|---|---|---|---|"
-    )
-    for tolerance in (1e-6, 1e-8, 1e-9):
+    print("| JiTCDDE's tolerance | Error | Seconds | Our dt | Error | Seconds | Ratio |\n" + "|---" * 7 + "|")
+    for tolerance in (1e-6, 1e-8):
         their_error = error(theirs(peer, tolerance)[1])
         dt = next((dt for dt, own in steps.items() if own <= their_error), min(steps))
         pairs = [(theirs(peer, tolerance)[0], ours(dt)[0]) for _ in range(3)]
         slow, fast = map(statistics.median, zip(*pairs, strict=True))
         ratio = statistics.median(a / b for a, b in pairs)
         print(
-            f"| {tolerance:g} | {their_error:.2g} | {slow:.3g} | {dt:g} | {steps[dt]:.2g} | {fast:.3g} | **{ratio:.1f}** |",
+            f"| {tolerance:g} | {their_error:.2g} | {slow:.3g} |",
+            f"{dt:g} | {steps[dt]:.2g} | {fast:.3g} | **{ratio:.1f}** |",
             flush=True,
         )
 

@@ -1,4 +1,4 @@
-"""Jansen-Rit in JAX, tuned by hand: one jitted scan, neighbours as shifted slices, and a sweep's cells over all devices.
+"""Jansen-Rit in JAX, tuned by hand: one jitted scan, neighbours as shifted slices, and cells over all devices.
 
 `speed.py` starts this as a process of its own, since the number of CPU devices is fixed when JAX is imported. It
 answers each line on its input with the seconds that one run took, and a check value.

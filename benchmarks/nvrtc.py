@@ -64,7 +64,8 @@ def grid_bytes(program: Program, size: int, links: int = 6) -> int:
 
 def main() -> None:
     print(
-        "| Model | Precision | Block kernel: registers | most nodes | shared bytes | Grid kernels: registers | launches | bytes |"
+        "| Model | Precision | Block kernel: registers | most nodes | shared bytes |",
+        "Grid kernels: registers | launches | bytes |",
     )
     print("|---|---|---|---|---|---|---|---|")
     for name, model in MODELS.items():

@@ -72,8 +72,8 @@ def compare(name: str, precision: str, backend: str, rounds: int) -> str:
 
     theirs, own = map(statistics.median, zip(*pairs, strict=True))
     ratios = [a / b for a, b in pairs]
-    spread = f"{min(ratios):.1f} to {max(ratios):.1f}"
-    return f"| `{name}` | {precision} | {theirs:.3g} ({baseline.form}) | {own:.3g} | **{statistics.median(ratios):.1f}** | {spread} |"
+    verdict = f"**{statistics.median(ratios):.1f}** | {min(ratios):.1f} to {max(ratios):.1f}"
+    return f"| `{name}` | {precision} | {theirs:.3g} ({baseline.form}) | {own:.3g} | {verdict} |"
 
 
 def main() -> None:

@@ -87,5 +87,5 @@ def finish(axes: Axes, title: str, x: str | None = None, y: str | None = None) -
 
 
 def special(branch: xr.Dataset, kind: str, column: str | None = None) -> np.ndarray:
-    """The parameter, or another column, at a branch's points of one kind. NaN follows, for those that were not found."""
+    """The parameter, or another column, at a branch's points of one kind. NaN follows, for any not found."""
     return np.append(branch[column or branch.varied].values[branch.kind.values == kind], [np.nan] * 4)

@@ -1,7 +1,7 @@
 """Deeba, Sanz-Leon and Robinson (2019): effects of physiological parameter evolution on tonic-clonic seizures.
 
-Onset is the first time that phi_e passes 50, and the end the last time that it is over 30. Without noise, rounding errors
-decide the onset, so unless a claim says otherwise there is white noise of 1e-6 on the drive.
+Onset is the first time that phi_e passes 50, and the end the last time that it is over 30. Without noise, rounding
+errors decide the onset, so unless a claim says otherwise there is white noise of 1e-6 on the drive.
 """
 
 from typing import Any

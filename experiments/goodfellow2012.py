@@ -253,7 +253,7 @@ def beyond_nearest_neighbours(report: Report) -> None:
     report.claim(f"p = 0.002: rest is reached in some draws ({dense:.0%})", "yes", dense > 0)
     for letter, name in zip("bc", list(cases)[1:], strict=True):
         report.claim(f"p = {name}: a pulse can reverberate ({shares[name]:.0%} of 12 draws)", "yes", shares[name] > 0)
-        seed = int(responses[name].response_length.fillna(0).argmax(...)["network.long_range.seed"])  # type: ignore[index]
+        seed = int(responses[name].response_length.fillna(0).argmax(...)["network.long_range.seed"])
         network = sheet(probability=float(name[:5]), seed=seed, avoid=patch if "sparing" in name else None)
         report.figures[f"figure-13{letter}"] = lt.plot(pulsed(model, network).run(3, every=0.002))
     (axes,) = report.panels("figure-13a", 1, 1, (4.5, 4.5))

@@ -52,7 +52,7 @@ def subsystem(report: Report) -> None:
         "1(f)": ("subsystem-bistable", (-6, 14), [-1.82284, -1.17509, -0.16911, 9.07344]),
         "1(h)": ("subsystem-tristable", (-20, 5), [-16.72557, -6.33683, -0.66323, 0.31313]),
     }
-    branches = {}
+    branches: dict[str, xr.Dataset] = {}
     for left, right, (name, (preset, bounds, folds)) in zip(panels[::2], panels[1::2], rows.items(), strict=True):
         simulation = lt.Simulation(lt.WilsonCowan3(preset), initial=HIGH if name == "1(h)" else "zero")
         lt.plot(lt.nullclines(simulation, 1), axes=left)

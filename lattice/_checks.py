@@ -4,9 +4,10 @@ import difflib
 import inspect
 import math
 import reprlib
+import sys
 import warnings
 from collections.abc import Callable, Collection, Iterable, Mapping
-from numbers import Integral, Real
+from numbers import Integral
 from typing import Any, TypeVar
 
 import numpy as np
@@ -15,6 +16,7 @@ from lattice._errors import InputError, InputWarning
 
 T = TypeVar("T")
 
+_REALS = (float, int, np.floating, np.integer)
 _MOST_STEPS = 2**48
 
 
@@ -23,8 +25,12 @@ def shown(value: object) -> str:
     return reprlib.repr(value.item() if isinstance(value, np.generic) else value)
 
 
-def number(value: object, key: str, *, above: float | None = None, least: float | None = None) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) <= np.finfo(float).max.item():
+def number(value: Any, key: str, *, above: float | None = None, least: float | None = None) -> float:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, _REALS)
+        or not abs(value.item() if isinstance(value, np.generic) else value) <= sys.float_info.max
+    ):
         raise InputError(f"must be a finite number, not {shown(value)}", key)
     result = float(value)
     if above is not None and result <= above:
@@ -114,9 +120,12 @@ def call(function: Callable[..., T], settings: Mapping[str, Any]) -> T:
     if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values()):
         known_keys(settings, parameters)
     for name, parameter in parameters.items():
-        if parameter.default is parameter.empty and parameter.kind is not parameter.VAR_KEYWORD:
-            if name not in settings:
-                raise InputError("is required", name)
+        if (
+            parameter.default is parameter.empty
+            and parameter.kind is not parameter.VAR_KEYWORD
+            and name not in settings
+        ):
+            raise InputError("is required", name)
     return function(**settings)
 
 

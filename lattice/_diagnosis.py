@@ -35,7 +35,7 @@ def comparisons() -> Iterator[str]:
     for name, size in _SHEETS.items():
         parts = JansenRit(R=20, B=28), hexagonal(*size), [Pulse(to=300)]
         expected = Simulation(*parts, initial="zero").run(_DURATION, backend="numpy").output
-        yield f"{name}, {len(parts[1])} nodes: greatest difference from numpy in float64, and million node-steps a second"
+        yield f"{name}, {len(parts[1])} nodes: difference from numpy in float64, and million node-steps a second"
         for backend in (backend for backend in BACKENDS if problem_with(backend) is None):
             for precision in PRECISIONS:
                 for duration in (0.002, _DURATION):  # the first run compiles

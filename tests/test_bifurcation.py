@@ -134,7 +134,8 @@ def test_phase_spaces():
 
 def test_from_an_experiment_file(cli):
     Path("folds.toml").write_text(
-        'model = { name = "jansen-rit" }\nnetwork = { kind = "chain", nodes = 2 }\n[bifurcation]\nkind = "equilibria"\nR = [100, 150]\nuntil = "fold"'
+        'model = { name = "jansen-rit" }\nnetwork = { kind = "chain", nodes = 2 }\n'
+        '[bifurcation]\nkind = "equilibria"\nR = [100, 150]\nuntil = "fold"'
     )
     done = cli("run", "folds.toml", "--out", "out")
     assert done.exit_code == 0 and "fold at R = 135.37" in done.stdout

@@ -162,7 +162,8 @@ def test_the_stand_in_has_the_signatures_of_cupy():
     assert names(stand_in.RawKernel.__call__) == ["self", "grid", "block", "args", "shared_mem"]
     used = """ndarray.get ndarray.size ndarray.__setitem__ RawModule.get_function RawKernel.max_threads_per_block
         cuda.Device.id cuda.Device.attributes cuda.Device.mem_info cuda.runtime.getDeviceCount
-        cuda.runtime.getDeviceProperties cuda.compiler.CompileException cuda.MemoryPool.free_bytes get_default_memory_pool"""
+        cuda.runtime.getDeviceProperties cuda.compiler.CompileException cuda.MemoryPool.free_bytes
+        get_default_memory_pool"""
     for path in used.split():
         reduce(getattr, path.split("."), cupy)
     for attribute in ours.cuda.Device().attributes:

@@ -53,11 +53,18 @@ def test_a_model_in_a_file_equals_the_same_in_python():
 
 
 def test_names_cannot_collide_with_generated_code_or_with_the_result():
-    run = lt.Experiment({
-        "model": {"equations": "dx/dt = t0 + c0 + real\ndspikes/dt = x\ndint/dt = 1\nnode = 2 * int\noutput = spikes", "t0": 1, "c0": 2, "real": 3},
-        "run": {"duration": 1, "dt": 0.25, "initial": "zero"},
-        "record": {"variables": ["x", "node", "output"]},
-    }).run(backend="numpy")  # fmt: skip
+    run = lt.Experiment(
+        {
+            "model": {
+                "equations": "dx/dt = t0 + c0 + real\ndspikes/dt = x\ndint/dt = 1\nnode = 2 * int\noutput = spikes",
+                "t0": 1,
+                "c0": 2,
+                "real": 3,
+            },
+            "run": {"duration": 1, "dt": 0.25, "initial": "zero"},
+            "record": {"variables": ["x", "node", "output"]},
+        }
+    ).run(backend="numpy")
     assert [run[name][-1, 0] for name in ("state_x", "state_node", "output")] == pytest.approx([6, 2, 3])
 
 

@@ -1,4 +1,4 @@
-"""Jansen-Rit lattices against values from independent, converged solvers. Lengths hold to 3 ms; thresholds and folds to 0.05."""
+"""Jansen-Rit lattices against independent solvers. Lengths hold to 3 ms; thresholds and folds to 0.05."""
 
 import numpy as np
 import pytest

@@ -92,7 +92,7 @@ def _rhythm(values: np.ndarray, interval: float) -> dict[str, Any]:
 
 
 def _period(values: np.ndarray) -> float:
-    """In samples: the shortest shift under which the signal is nearly as like itself as under any. NaN if there is none."""
+    """In samples: the shortest shift that leaves the signal nearly as like itself as any does, or NaN."""
     from scipy.signal import correlate, find_peaks
 
     centred, size = values - values.mean(), len(values)

@@ -12,7 +12,7 @@ _BLOCK_VALUES = 1_000_000
 
 
 def signal_of(source: xr.Dataset | xr.DataArray, start: float | None = None, end: float | None = None) -> xr.DataArray:
-    """A Dataset stands for its mean output, a DataArray for itself; either is cut to the times from `start` to `end`."""
+    """A Dataset stands for its mean output, a DataArray for itself; either is cut from `start` to `end`."""
     if isinstance(source, xr.Dataset) and "mean_output" in source:
         source = source.mean_output
     elif isinstance(source, xr.Dataset) and "output" in source:

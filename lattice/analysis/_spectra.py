@@ -45,7 +45,7 @@ def spectrogram(
     length = _window_length(signal, min(2.0, size * interval_of(signal) / 4) if window is None else window)
     starts = np.arange(0, size - length + 1, max(1, length // 8, -(-(size - length) // _MOST_WINDOWS)))
     kept = len(_frequencies(signal, length, highest))
-    power = np.array([_power(signal, first, length)[:kept].copy() for first in starts])
+    power = np.array([_power(signal, first, length)[:kept].copy() for first in starts.tolist()])
     middles = {"window": ("window", signal.time.values[starts + length // 2], {"units": "s"})}
     return _labelled(power, signal, length, highest, middles).rename("spectrogram")
 

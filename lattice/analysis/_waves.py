@@ -49,7 +49,7 @@ def waves(run: xr.Dataset, *, threshold: float | None = None, start: float | Non
 
 
 def phase(run: xr.Dataset, *, start: float | None = None, end: float | None = None) -> xr.DataArray:
-    """Each node's phase, from -pi to pi with 0 at a peak: the angle of the analytic signal of its output less its mean."""
+    """Each node's phase, from -pi to pi with 0 at a peak: the angle of its centred output's analytic signal."""
     from scipy.signal import hilbert
 
     field = signal_of(field_of(run), start, end)

@@ -12,7 +12,7 @@ from lattice.backends._stepper import Chunk, Job, Stepper
 
 class NumpyStepper(Stepper):
     def __init__(self, job: Job) -> None:
-        super().__init__(job, job.nodes)
+        super().__init__(job)
         self._weights = weights = job.network.weights.astype(job.dtype, copy=False)
         self._row = {name: index for index, name in enumerate(job.program.rows)}
         if job.link_delays.size:

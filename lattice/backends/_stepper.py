@@ -76,9 +76,9 @@ class Stepper(ABC):
     memory, node]` has the cubic of a delayed signal over a past step. `uniforms[cell]` has the shared numbers.
     """
 
-    def __init__(self, job: Job, stride: int) -> None:
+    def __init__(self, job: Job, stride: int | None = None) -> None:
         self.job = job
-        self.data = self._zeros((job.cells, job.rows, stride))
+        self.data = self._zeros((job.cells, job.rows, stride or job.nodes))
         self.history = self._zeros(job.history_shape)
         self.uniforms = self._zeros((job.cells, len(job.program.uniforms)))
 

@@ -102,8 +102,8 @@ def lyapunov(
     """The largest Lyapunov `exponent` in 1/s: positive for chaos, zero on a cycle, negative at rest.
 
     Two copies run side by side in float64, and the gap between them, past included, is shrunk back now and then
-    (Benettin's method). The first quarter is left out. `error` is the standard error over eight stretches of the rest, and
-    `estimate(time)` shows the convergence.
+    (Benettin's method). The first quarter is left out. `error` is the standard error over eight stretches of the rest,
+    and `estimate(time)` shows the convergence.
     """
     import xarray as xr
 

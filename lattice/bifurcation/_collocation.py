@@ -1,4 +1,4 @@
-"""Periodic orbits as a boundary-value problem, with delays or without (Engelborghs, Luzyanina, in 't Hout and Roose, 2000)."""
+"""Periodic orbits as a boundary-value problem, with delays or without (Engelborghs and others, 2000)."""
 
 from collections.abc import Hashable, Iterator
 from typing import Any

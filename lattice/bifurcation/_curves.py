@@ -31,7 +31,7 @@ def bifurcation_curve(
     points: int = 200,
     **parameters: Any,
 ) -> "xr.Dataset":
-    """The curve of a "fold" or a "hopf" point in two parameters: `bifurcation_curve(simulation, R=(0, 80), B=(22, 40))`.
+    """The curve of a "fold" or "hopf" in two parameters: `bifurcation_curve(simulation, R=(0, 80), B=(22, 40))`.
 
     It passes through the `number`-th such point that `equilibria` finds in the first parameter, with the second as the
     simulation has it. `step` and `points` are as for `equilibria`.

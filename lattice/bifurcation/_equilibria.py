@@ -26,9 +26,9 @@ def equilibria(
 ) -> "xr.Dataset":
     """Follow the equilibria over the range of one parameter: `equilibria(simulation, R=(0, 40))`.
 
-    The branch starts on the lowest equilibrium at the first value. Each `point` has the `state`, the `output`, whether it is `stable`,
-    the `growth_rate` of its least stable mode, and a `kind`: "fold", "hopf" (with its `frequency`), "branch", or "".
-    On large networks, a Hopf or branch point is found only where it changes the stability.
+    The branch starts on the lowest equilibrium at the first value. Each `point` has the `state`, the `output`, whether
+    it is `stable`, the `growth_rate` of its least stable mode, and a `kind`: "fold", "hopf" (with its `frequency`),
+    "branch", or "". On large networks, a Hopf or branch point is found only where it changes the stability.
 
     until: stop at the first point of this kind.
     step: the longest step, as a share of the ranges of the parameter and the variables.

@@ -22,8 +22,8 @@ class Mesh:
     def interpolation(self, times: np.ndarray, derivative: bool = False, past: int | None = None) -> sparse.csr_array:
         """The matrix from values at the knots to values, or slopes, at `times`.
 
-        With `past`, the function is not taken to be periodic: the columns are then so many knots from before time 0, the
-        knots of the period, and the one at time 1.
+        With `past`, the function is not taken to be periodic: the columns are then so many knots from before time 0,
+        the knots of the period, and the one at time 1.
         """
         periods, within = np.divmod(times, 1)
         interval = np.searchsorted(self.edges, within, side="right").clip(1, len(self.widths)) - 1
@@ -50,7 +50,7 @@ class Mesh:
         )
 
     def adapted(self, values: np.ndarray) -> "Mesh":
-        """A mesh that spreads the error of values[knot, variable] evenly, judged by the jumps of the highest derivative."""
+        """A mesh that spreads the error of values[knot, variable] evenly, by the jumps of its highest derivative."""
         closed = np.concatenate([values, values[:1]])[np.arange(len(self.widths))[:, None] * DEGREE + _POWERS]
         highest = np.einsum("k,ikv->iv", _TO_COEFFICIENTS[-1], closed) / self.widths[:, None] ** DEGREE
         jumps = abs(highest - np.roll(highest, 1, axis=0)).max(axis=1) / (self.widths + np.roll(self.widths, 1))

@@ -40,11 +40,11 @@ def orbits(
 ) -> "xr.Dataset":
     """Follow a periodic orbit over the range of one parameter: `orbits(simulation, hopf=1, nu_se=(1, 7))`.
 
-    The branch starts at the `hopf`-th Hopf point of `equilibria`; or else it goes both ways from the oscillation that the
-    simulation has settled on after `duration` seconds. Each `point` has the `period`, the `minimum`, `maximum`, number of
-    `maxima` and `profile` of the mean output, the largest Floquet multipliers, how many are `unstable` (-1 where they
-    cannot be computed exactly enough), and a `kind`: "fold", "period-doubling", "torus", "branch", "maximum" (a local
-    maximum of a stable orbit is born or lost), or "".
+    The branch starts at the `hopf`-th Hopf point of `equilibria`; or else it goes both ways from the oscillation that
+    the simulation has settled on after `duration` seconds. Each `point` has the `period`, the `minimum`, `maximum`,
+    number of `maxima` and `profile` of the mean output, the largest Floquet multipliers, how many are `unstable` (-1
+    where they cannot be computed exactly enough), and a `kind`: "fold", "period-doubling", "torus", "branch", "maximum"
+    (a local maximum of a stable orbit is born or lost), or "".
 
     intervals: of the mesh, which adapts; each has a polynomial of degree 4.
     longest_period: where the branch is given up; by default at ten times its first period.
@@ -69,7 +69,9 @@ def orbits(
 
 
 def spike_birth(simulation: Simulation, *, intervals: int = 40, **parameters: Any) -> "xr.Dataset":
-    """Where the orbit from the first Hopf point gains a second maximum: `spike_birth(simulation, nu_se=(1, 8), tau=[...])`.
+    """Where the orbit from the first Hopf point gains a second maximum.
+
+    `spike_birth(simulation, nu_se=(1, 8), tau=[0.02, 0.04])`
 
     The first parameter has the range to search, the second a list of values. It is NaN where no spike is born.
     """
@@ -132,7 +134,7 @@ def _from_run(problem: Orbits, duration: float) -> Point:
     if period is None:
         remedy = "Give it a longer `duration`, other parameters or another initial state, or start from a `hopf` point"
         raise RunError(
-            f"after {duration:g} s at {family.place(np.array([value]))} the simulation is on no periodic orbit. {remedy}"
+            f"after {duration:g} s at {family.place(np.array([value]))} there is no periodic orbit. {remedy}"
         )
 
     last = states[-int(period) - 4 :]

@@ -29,7 +29,7 @@ _SETTLING = 1500  # of the model's usual steps
 def nullclines(
     simulation: Simulation, duration: float, *, variables: Sequence[str] | None = None, resolution: int = 200
 ) -> "xr.Dataset":
-    """The rates of change of two `variables` (by default the first two) on a grid over their ranges, and a `trajectory`.
+    """The rates of change of two `variables` (by default the first two) over their ranges, and a `trajectory`.
 
     The nullclines are the zero contours of `slope`. Other variables are held where the trajectory ends.
     """
@@ -57,9 +57,9 @@ def critical_manifold(
     """What the fast variables would do if the slow one stood still. `variables` are (fast, fast, slow); by default the
     first three.
 
-    `manifold` has their equilibria along the slow variable, with `stable`. `cycles` has their stable oscillation at each
-    of its values, or NaN. `nullcline` is the surface on which the slow variable does stand still, and `trajectory` is the
-    simulation's own path.
+    `manifold` has their equilibria along the slow variable, with `stable`. `cycles` has their stable oscillation at
+    each of its values, or NaN. `nullcline` is the surface on which the slow variable does stand still, and `trajectory`
+    is the simulation's own path.
     """
     import xarray as xr
 
@@ -73,9 +73,8 @@ def critical_manifold(
         return np.column_stack([run[stored_name(name)].values[:, 0] for name in names[:2]])
 
     # Beyond its range too, since the branch may leave it and fold back in.
-    branch = equilibria(
-        Simulation(frozen, initial="zero"), step=0.02, **{slow: (3 * high - 2 * low, 3 * low - 2 * high)}
-    )
+    wider: dict[str, Any] = {slow: (3 * high - 2 * low, 3 * low - 2 * high)}
+    branch = equilibria(Simulation(frozen, initial="zero"), step=0.02, **wider)
     places = [branch.state.sel(variable=name).values[:, 0] for name in names[:2]]
 
     def loop(run: "xr.Dataset") -> "xr.DataArray":
@@ -88,7 +87,7 @@ def critical_manifold(
         kept = sweep(
             Simulation(frozen, initial=start),
             _SETTLING * frozen.dt,
-            keep=[loop],
+            keep={"loop": loop},
             record={"variables": names[:2]},
             **axis,
         )

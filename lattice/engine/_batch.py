@@ -195,7 +195,7 @@ class Batch:
         clock = np.empty((len(self.setups), 2 * steps + 1, self.program.schedules), self.stepper.job.dtype)
         if self.program.schedules:
             time = (2 * self.step + np.arange(2 * steps + 1)) * (self.setups[0].dt / 2)
-            for cell in self.running:
+            for cell in self.running.tolist():
                 for k, placed in enumerate(self.setups[cell].placed["schedule"]):
                     clock[cell, :, k] = placed.input(time)
         return clock

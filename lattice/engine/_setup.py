@@ -88,7 +88,9 @@ class Setup:
             coupled=network.weights.nnz > 0,
             link_delays=network.weights.nnz > 0 and network.speed is not None,
             schedules=tuple(placed.input.parameter for placed in self.placed["schedule"]),
-            noises=tuple((placed.input.on or model.input, placed.input._uniform) for placed in self.placed["noise"]),
+            noises=tuple(
+                (placed.input.on or model.input or "", placed.input._uniform) for placed in self.placed["noise"]
+            ),
         )
 
     @cached_property

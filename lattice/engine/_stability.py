@@ -25,7 +25,7 @@ def are_stable(setups: Sequence[Setup], states: np.ndarray, compute: Compute) ->
     derivatives = Derivatives(first.model)
     stable = _have_small_gain(setups, states, derivatives)
     unknowns = len(first.network) * derivatives.unknowns
-    doubtful = np.flatnonzero(~stable)
+    doubtful = np.flatnonzero(~stable).tolist()
     if unknowns <= _DENSE_UNKNOWNS and not first.recipe.link_delays:
         for cell in doubtful:
             stable[cell] = _has_stable_eigenvalues(setups[cell], states[cell], derivatives)
@@ -60,7 +60,7 @@ def _have_small_gain(setups: Sequence[Setup], states: np.ndarray, derivatives: D
     if not np.isfinite(own).all():
         return np.zeros(len(setups), bool)
     rates = np.linalg.eigvals(own)
-    stable = (rates.real < 0).all(axis=(1, 2))
+    stable = np.asarray(rates.real.max(axis=(1, 2)) < 0)
     if not network.weights.nnz or not derivatives.count("signals"):
         return stable
     # The response peaks at zero or near a natural frequency.

@@ -19,8 +19,16 @@ from lattice.simulation import Simulation
 if TYPE_CHECKING:
     import xarray as xr
 
-_FUNCTIONS: tuple[Callable[..., "xr.Dataset"], ...]
-_FUNCTIONS = (scan, equilibria, bifurcation_curve, orbits, spike_birth, lyapunov, nullclines, critical_manifold)
+_FUNCTIONS: tuple[Callable[..., "xr.Dataset"], ...] = (
+    scan,
+    equilibria,
+    bifurcation_curve,
+    orbits,
+    spike_birth,
+    lyapunov,
+    nullclines,
+    critical_manifold,
+)
 _KINDS = {function.__name__.replace("_", "-"): function for function in _FUNCTIONS}
 _FROM_RUN = ("simulation", "duration", "backend", "precision", "threads", "progress")
 

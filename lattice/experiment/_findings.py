@@ -16,7 +16,8 @@ def findings(result: "xr.Dataset") -> Iterator[str]:
     about = result.attrs
     axes = about["axes"].split() if "axes" in about else None
     cells = "" if axes is None else f", {int(np.prod([result.sizes[name] for name in axes])):,} cell(s)"
-    yield f"{about['model']} on {about['nodes']:,} node(s){cells}; {about['backend']}, {about['precision']}, {about['method']}"
+    how = ", ".join(about[key] for key in ("backend", "precision", "method"))
+    yield f"{about['model']} on {about['nodes']:,} node(s){cells}; {how}"
     for name, array in result.data_vars.items():
         if str(name).endswith(_HALVED):
             yield from _changes(result[str(name).removesuffix(_HALVED)], array, result)

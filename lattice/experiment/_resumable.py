@@ -78,7 +78,7 @@ def run_to_file(plan: Plan, compute: Compute, work: Path, path: Path, progress: 
                 found = plan.analysed(run).reindex_like(run).load()
                 found = found.drop_vars(found.coords.keys() & run.coords.keys())
             with draft.open("r+b") as file:
-                found.drop_encoding().to_netcdf(file, "a", engine="h5netcdf")  # type: ignore[call-overload]
+                found.drop_encoding().to_netcdf(file, "a", engine="h5netcdf")
     spool.discard()
 
 

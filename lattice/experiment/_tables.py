@@ -84,7 +84,7 @@ class Reader:
         return network
 
     def model(self, network: Network) -> Model:
-        patches = []
+        patches: list[Patch] = []
         for table in self._each("patch"):
             if "where" not in table:
                 raise InputError("is required", f"patch.{len(patches)}.where")

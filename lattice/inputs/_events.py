@@ -12,7 +12,7 @@ from lattice.networks._region import Where
 
 @dataclass(frozen=True, eq=False)
 class Pulse:
-    """Sets the model's input `to` a value on a region, or makes it larger by `add`, for `start <= t < start + duration`.
+    """Sets the model's input `to` a value on a region, or raises it by `add`, for `start <= t < start + duration`.
 
     `count` and `period` make a train. Where pulses overlap, the highest `to` holds and every `add` comes on top.
     """

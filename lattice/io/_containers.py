@@ -125,9 +125,7 @@ def graphml_links(path: Path, variable: str | None, encoding: str | None) -> Lin
 
         def complete(columns: dict[str, list[Any]], name: str) -> np.ndarray:
             if None in columns[name]:
-                raise InputError(
-                    f"gives '{name}' for only {len(columns[name]) - columns[name].count(None)} of {len(columns[name])} items"
-                )
+                raise InputError(f"gives '{name}' for some items, but not for {columns[name].count(None)}")
             return np.array(columns[name], float)
 
         numeric = [

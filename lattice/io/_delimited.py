@@ -163,9 +163,7 @@ class Delimited:
                 return ".,".replace(marks[-1], "") if repeated else marks[-1]
         if not (doubtful := [cell for cell in marked if _EITHER_WAY.fullmatch(cell)]):
             return "."
-        raise InputError(
-            f'{doubtful[0]} could have a decimal mark or a thousands mark. Say which with decimal = "." or decimal = ","'
-        )
+        raise InputError(f'{doubtful[0]} could have a decimal or a thousands mark. Say decimal = "." or decimal = ","')
 
 
 def _split(lines: list[str], delimiter: str) -> list[list[str]]:

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 
 def write_edf(traces: "xr.DataArray", path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-    """Write what `electrodes` returns as EDF+, with an annotation for each pulse. EDF keeps 16 bits of each trace's range."""
+    """Write what `electrodes` returns as EDF+, with an annotation for each pulse. EDF keeps 16 bits a sample."""
     import edfio
 
     if set(getattr(traces, "dims", ())) != {"time", "electrode"} or traces.sizes["time"] < 2:

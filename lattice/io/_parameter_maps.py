@@ -36,9 +36,9 @@ def read_map(
 ) -> np.ndarray:
     """A parameter map for `network`.
 
-    An array or text file has a value for each node in order; or, for a square sheet, a row for each of its rows from the
-    lowest y up; or rows of a node's label or number and its value. A grey-scale picture is stretched over the sheet, the
-    right way up, and its shades run from the value `black` to the value `white`.
+    An array or text file has a value for each node in order; or, for a square sheet, a row for each of its rows from
+    the lowest y up; or rows of a node's label or number and its value. A grey-scale picture is stretched over the
+    sheet, the right way up, and its shades run from the value `black` to the value `white`.
     """
     options, is_picture = (
         TextOptions(encoding, decimal),

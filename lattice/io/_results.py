@@ -26,7 +26,7 @@ def save(result: "xr.Dataset", path: str | os.PathLike[str], *, overwrite: bool 
     result = result.assign_attrs(format_version=result.attrs.get("format_version", FORMAT_VERSION))
     with whole_file(path, overwrite) as draft, draft.open("w+b") as file:
         # Through a Python file, since HDF5's own driver can crash the process when the disk is full.
-        result.to_netcdf(file, engine="h5netcdf")  # type: ignore[call-overload]
+        result.to_netcdf(file, engine="h5netcdf")
 
 
 def open_result(path: str | os.PathLike[str]) -> "xr.Dataset":
@@ -77,5 +77,5 @@ def write_table(header: list[str], rows: list[Any], path: Path) -> None:
 
 
 def _as_cell(value: Any) -> Any:
-    """A spreadsheet would run text that looks like a formula, and convert what looks like a number or date. A leading apostrophe keeps it text."""
+    """A leading apostrophe keeps a spreadsheet from running a label as a formula, or making it a number or date."""
     return f"'{value}" if isinstance(value, str) and _NOT_LEFT_ALONE.fullmatch(value) else value

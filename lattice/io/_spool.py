@@ -40,7 +40,7 @@ class Spool:
         import h5netcdf
 
         with path.open("w+b") as file:
-            last.drop_dims("time").to_netcdf(file, engine="h5netcdf")  # type: ignore[call-overload]
+            last.drop_dims("time").to_netcdf(file, engine="h5netcdf")
             with h5netcdf.File(file, "a") as result:
                 result.dimensions["time"] = self.frames
                 for index, name in enumerate(_over_time(last)):

@@ -70,9 +70,11 @@ def _roles(header: list[str]) -> dict[str, int]:
         best = [k for k in found if _key(header[k]) == role] or found
         if len(best) > 1:
             raise InputError(
-                f'both {header[best[0]]!r} and {header[best[1]]!r} could be the {role}. Choose with columns = {{ {role} = "..." }}'
+                f"both {header[best[0]]!r} and {header[best[1]]!r} could be the {role}. "
+                f'Choose with columns = {{ {role} = "..." }}'
             )
-        roles |= {role: k for k in best}
+        if best:
+            roles[role] = best[0]
     return roles
 
 
@@ -130,7 +132,7 @@ def _matrix(table: Delimited) -> Links:
     )
     if table.width - has_row_names != nodes:
         raise InputError(
-            f'has {nodes} rows of {table.width} values, which is no square matrix. For a list of links say layout = "edges"'
+            f'has {nodes} rows of {table.width} values, so is no square matrix. For links say layout = "edges"'
         )
     matrix, labels = table.numbers(range(has_row_names, table.width)), table.names(0) if has_row_names else None
     if column_names is None and len(table.comment) == nodes > 3 and table.delimiter != " ":
@@ -205,7 +207,7 @@ def _columns(table: Delimited, chosen: Mapping[str, str | int] | None) -> dict[s
             roles[role] = keys.index(check.choice(column.strip().lower(), f"columns.{role}", keys))
         elif column != "":
             roles[role] = check.integer(column, f"columns.{role}", least=1) - 1
-    remedy = 'Say what is where, by name or number: columns = { source = 1, target = 2, weight = 3 }, or weight = "" for none'
+    remedy = 'Say by name or number: columns = { source = 1, target = 2, weight = 3 }, or weight = "" for none'
     if not header and not chosen:
         lonely = not is_number(first[0]) and not {*first[:2]} & {name for row in table.rows[1:] for name in row[:2]}
         if table.width > 3 or (table.width == 2 and lonely):

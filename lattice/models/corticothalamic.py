@@ -4,16 +4,27 @@ import math
 
 from lattice.models._model import Model
 
-_COLUMNS = ("nu_ee", "nu_ei", "nu_es", "nu_se", "nu_sr", "nu_re", "nu_rs", "drive", "alpha", "beta", "gamma", "tau")
+_WIDTH = 6 * math.sqrt(3) / math.pi
 # fmt: off
-_SETS = {
-    "absence":      (1.0,     -1.8,     3.2,     4.4,     -0.8,     1.6,     0.6,     2,       50,     200,    100, 0.04),
-    "tonic-clonic": (1.2,     -1.8,     1.4,     1.0,     -1.0,     0.2,     0.2,     2,       60,     240,    100, 0.04),
-    "waking":       (1.52538, -3.02275, 0.56748, 3.44736, -1.46513, 0.16959, 0.05070, 3.59333, 83.333, 769.23, 116, 0.04248),
+_SETS =      ("absence", "tonic-clonic", "waking")  # the last is NFTsim's corticothalamic example
+_TABLE = {
+    "nu_ee": (1.0,       1.2,            1.52538),
+    "nu_ei": (-1.8,      -1.8,           -3.02275),
+    "nu_es": (3.2,       1.4,            0.56748),
+    "nu_se": (4.4,       1.0,            3.44736),
+    "nu_sr": (-0.8,      -1.0,           -1.46513),
+    "nu_re": (1.6,       0.2,            0.16959),
+    "nu_rs": (0.6,       0.2,            0.05070),
+    "drive": (2,         2,              3.59333),
+    "alpha": (50,        60,             83.333),
+    "beta":  (200,       240,            769.23),
+    "gamma": (100,       100,            116),
+    "tau":   (0.04,      0.04,           0.04248),
+    "Qmax":  (250,       250,            340),
+    "theta": (15,        15,             12.92),
+    "width": (_WIDTH,    _WIDTH,         3.8),
 }
 # fmt: on
-_PRESETS = {name: dict(zip(_COLUMNS, row, strict=True)) for name, row in _SETS.items()}
-_PRESETS["waking"] |= {"Qmax": 340, "theta": 12.92, "width": 3.8}  # NFTsim's corticothalamic example
 
 
 class Corticothalamic(Model):
@@ -43,14 +54,14 @@ class Corticothalamic(Model):
         output = phi_e
         spike_threshold = Qmax / 10
     """
-    presets = _PRESETS
-    defaults = {**_PRESETS["absence"], "Qmax": 250, "theta": 15, "width": 6 * math.sqrt(3) / math.pi, "r_e": 86}
+    presets = {name: {key: row[k] for key, row in _TABLE.items()} for k, name in enumerate(_SETS)}
+    defaults = {**presets["absence"], "r_e": 86}
     input = "drive"
     dt = 0.0004
     initial = {"rest": {"nu_se": 1.5}}
     preset_initial = {"tonic-clonic": "rest", "waking": "rest"}
     units = {
-        **dict.fromkeys(_COLUMNS[:7], "mV s"),
+        **dict.fromkeys(list(_TABLE)[:7], "mV s"),
         **dict.fromkeys(["drive", "theta", "width", "V_e", "V_s", "V_r"], "mV"),
         **dict.fromkeys(["alpha", "beta", "gamma", "Qmax", "phi_e", "phi_s", "phi_r", "output"], "1/s"),
         **dict.fromkeys(["V_e_dot", "V_s_dot", "V_r_dot"], "mV/s"),

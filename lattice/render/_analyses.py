@@ -1,5 +1,7 @@
 """Figures of what the measures in `lattice.analysis` return."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
@@ -116,7 +118,10 @@ def _waves(found: xr.Dataset) -> Figure:
     figure = style.new_figure(13, 1.3 + 3 * min(tiles.aspect, 1.6))
     first, middle, last = figure.subplots(1, 3)
     speeds = found.local_speed.values[np.isfinite(found.local_speed.values)]
-    scales = [{"cmap": "viridis"}, {"cmap": "cividis", "vmin": 0, "vmax": 2 * np.median(speeds) if speeds.size else 1}]
+    scales: list[dict[str, Any]] = [
+        {"cmap": "viridis"},
+        {"cmap": "cividis", "vmin": 0, "vmax": 2 * np.median(speeds) if speeds.size else 1},
+    ]
     scales.append({"cmap": "Blues", "vmin": 0, "vmax": max(1, int(found.spikes.max()))})
     for axes, name, scale in zip(
         (first, middle, last), ("activation_time", "local_speed", "spikes"), scales, strict=True

@@ -1,4 +1,4 @@
-"""Bifurcation diagrams and phase portraits. Each is drawn into given axes, so that several can be laid over each other."""
+"""Bifurcation diagrams and phase portraits. Each is drawn into given axes, so that they can be overlaid."""
 
 from typing import Any
 

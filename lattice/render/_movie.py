@@ -114,7 +114,7 @@ class _Stage:
         self.tiles.frame(self.sheet)
         self.sheet.set_title(" ", fontsize=13)
         figure.colorbar(
-            ScalarMappable(Normalize(*self.limits), self.colours),
+            ScalarMappable(Normalize(self.limits[0], self.limits[1]), self.colours),
             ax=self.sheet,
             label=style.label(self.array),
             shrink=0.8,

@@ -20,7 +20,7 @@ from lattice.render._tiles import Tiles
 
 _MOST_ROWS, _MOST_COLUMNS = 8, 3
 _PLACES = ("site", "resection")
-_HATCH = {"facecolor": "none", "edgecolor": "#e6007e", "hatch": "//////", "linewidth": 0}
+_HATCH: dict[str, Any] = {"facecolor": "none", "edgecolor": "#e6007e", "hatch": "//////", "linewidth": 0}
 _WORD_COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442", "#555555"]
 _YES_NO = {"True": "#56b4e9", "False": "#c8c8c8"}
 _NOT_DRAWN = ("status", "sensitive", "length_spread", "median_length", "prolonged_before")
@@ -115,7 +115,9 @@ class _Panel:
             low, high = (finite.min(), finite.max()) if finite.size else (0, 1)
             wide = 0 < 8 * low < high  # a few long responses would otherwise flatten all the others
             scale = ScalarMappable((LogNorm if wide else Normalize)(low, high), _NUMBERS)
-            ticks = {"ticks": LogLocator(subs=(1, 2, 5) if high < 1000 * low else (1,)), "format": "%g"} if wide else {}
+            ticks: dict[str, Any] = (
+                {"ticks": LogLocator(subs=(1, 2, 5) if high < 1000 * low else (1,)), "format": "%g"} if wide else {}
+            )
             bar = self.axes.figure.colorbar(scale, ax=self.axes, label=style.label(self.array), shrink=0.9, **ticks)
             bar.minorticks_off()
             colours[...] = scale.cmap(scale.norm(np.where(np.isfinite(self.values), self.values, low)))
@@ -129,7 +131,7 @@ class _Panel:
         cells = self._beside("sensitive")
         if cells is None or not cells.any() or not str(self.array.name).endswith("length"):
             return None
-        self.legend.append(Patch(label="sensitive", **_HATCH))  # type: ignore[arg-type]
+        self.legend.append(Patch(label="sensitive", **_HATCH))
         return cells.astype(bool)
 
     def _on_sheet(self, tiles: Tiles) -> None:
@@ -162,7 +164,7 @@ class _Panel:
         self.axes.plot(
             x, np.where(np.isfinite(self.values), self.values, np.nan), "o-", color=style.INK, markersize=3.5
         )
-        edge = {"transform": self.axes.get_xaxis_transform(), "linestyle": "none", "clip_on": False}
+        edge: dict[str, Any] = {"transform": self.axes.get_xaxis_transform(), "linestyle": "none", "clip_on": False}
         for word, cells in self._gaps().items():
             top = bool(np.isinf(self.values[cells]).any())
             marker = "^" if top else "X"

@@ -47,7 +47,7 @@ def results(client: Any, work: Callable[[Any, Any], T], shared: Any, shares: Ite
 
     # As a task's result, and not scattered, it can be made again if the workers that hold it are lost.
     held, pending = client.submit(_same, shared, pure=False), as_completed(loop=client.loop)
-    futures = set()
+    futures: set[Any] = set()
 
     def top_up() -> None:
         for share in islice(shares, max(0, 64 + 2 * slots(client) - len(futures))):

@@ -74,8 +74,8 @@ class Grid:
         if "node" not in coordinates:
             variables |= {name: values for name, values in maps.items() if name != "stimulated"}
             coordinates |= places
-        for name, values in self.values.items():
-            coordinates[name] = (name, values, {"units": _axes.unit_of(self.paths[name], self.base)})
+        for name, along in self.values.items():
+            coordinates[name] = (name, along, {"units": _axes.unit_of(self.paths[name], self.base)})
         for axis in on_nodes:
             for name in sorted(places.keys() - {"node"}):
                 coordinates[f"{axis}_{name}"] = (axis, places[name][1][self.values[axis]], places[name][2])
@@ -104,7 +104,7 @@ class Grid:
             if blamed is None or self._fault({}) is not None:
                 raise
             raise InputError(f"with the value {first[blamed]!r}: {error}", f"sweep.{blamed}") from None
-        for name, path in self.paths.items():
+        for name in self.paths:
             for value in self.values[name][1:] if name != "site" else ():
                 try:
                     self._checked(first | {name: value}, value == 0)

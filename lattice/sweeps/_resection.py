@@ -1,4 +1,4 @@
-"""Virtual resection: which place, cut out, leaves the fewest prolonged responses. A research model, no clinical tool."""
+"""Virtual resection: which cut leaves the fewest prolonged responses. A research model, no clinical tool."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -41,9 +41,9 @@ def resection(
 ) -> "xr.Dataset":
     """Cut out a disc of `radius` mm around each node of `at` in turn, and stimulate each of `sites` again.
 
-    `how` is "remove" or "silence", as for `Network`. A response is prolonged if it is "complex" or "sustained", or, given
-    `prolonged`, if it lasts longer than that many seconds. For each disc, `prolonged_left` counts the sites outside it
-    whose response is prolonged, and `prolonged_before` counts the same sites on the intact network.
+    `how` is "remove" or "silence", as for `Network`. A response is prolonged if it is "complex" or "sustained", or,
+    given `prolonged`, if it lasts longer than that many seconds. For each disc, `prolonged_left` counts the sites
+    outside it whose response is prolonged, and `prolonged_before` counts the same sites on the intact network.
     """
     options: dict[str, Any] = {"at": at, "radius": radius, "sites": sites, "how": how, "prolonged": prolonged}
     return resection_study(base_of(simulation), duration, **options).run(

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
@@ -51,9 +52,9 @@ class Study:
         for answer in answers:
             done[answer.cell.values] = True
 
-        def report(cells_under_way: float = 0) -> None:
+        def report(under_way: int = 0, share: float = 0) -> None:
             if progress:
-                progress((np.count_nonzero(done) + cells_under_way) / self.grid.size)
+                progress((np.count_nonzero(done) + under_way * share) / self.grid.size)
 
         if client is None:
             coming = self._answers(np.flatnonzero(~done), compute, report)
@@ -78,12 +79,14 @@ class Study:
         result = self.grid.assemble(joined(answers), compute).assign_attrs(backend=backends)
         return self.summarise(result) if self.summarise else result
 
-    def _answers(self, wanted: np.ndarray, compute: Compute, report: Callable[[float], None]) -> Iterator["xr.Dataset"]:
+    def _answers(
+        self, wanted: np.ndarray, compute: Compute, report: Callable[[int, float], None]
+    ) -> Iterator["xr.Dataset"]:
         for cells in self._groups(wanted):
             # The ends of the axes have the longest delays.
             size = min(self._batch_size(self.grid.setup(cell), compute) for cell in {cells[0], cells[-1]})
             for batch in np.array_split(cells, -(-len(cells) // size)):
-                answer = self._answer(batch, compute, lambda share, count=len(batch): report(share * count))  # type: ignore[misc]
+                answer = self._answer(batch, compute, partial(report, len(batch)))
                 yield answer.assign_attrs(backend=compute.chosen)
 
     def _groups(self, wanted: np.ndarray) -> Iterator[np.ndarray]:
@@ -112,7 +115,7 @@ class Study:
 
 def _on_worker(shared: tuple[Study, Compute], cells: np.ndarray) -> "xr.Dataset":
     study, compute = shared
-    return joined(list(study._answers(cells, compute, lambda cells: None))).assign_attrs(backend=compute.chosen)
+    return joined(list(study._answers(cells, compute, lambda cells, share: None))).assign_attrs(backend=compute.chosen)
 
 
 def base_of(simulation: Simulation) -> Setup:

@@ -41,8 +41,8 @@ def sweep(
 ) -> "xr.Dataset":
     """Run a copy of `simulation` from its initial state for each combination of the `axes`, which become dimensions.
 
-    axes: a model parameter; `site` and `strength`, of the first pulse; `seed`; or a path such as `**{"patch.0.B": ...}`.
-        Each is a list of values or `{"from": ..., "to": ..., "count": ...}`. `site` may be "each" or a region.
+    axes: a model parameter; `site` and `strength`, of the first pulse; `seed`; or a path such as `**{"patch.0.B":
+        ...}`. Each is a list of values or `{"from": ..., "to": ..., "count": ...}`. `site` may be "each" or a region.
     stop_at_rest: end a cell once it is safely back at rest. This changes no result.
     keep: further measures of each cell: names of built-in ones, or a mapping from names to their options or to
         functions of a run's Dataset. Without a pulse, the default is "rhythm".

@@ -47,8 +47,8 @@ def threshold(
 
     A response propagates if at least half the nodes spike; or, given a region that it `reaches`, if the output there
     passes `level` (by default the threshold for a spike). The search runs from `low`, by default no pulse at all, to
-    `high`, by default the pulse's own strength. `threshold` propagates and is within `tolerance` of a strength that does
-    not; it is infinite if none does, and NaN where `status` is not "finished".
+    `high`, by default the pulse's own strength. `threshold` propagates and is within `tolerance` of a strength that
+    does not; it is infinite if none does, and NaN where `status` is not "finished".
     """
     options: dict[str, Any] = {"low": low, "high": high, "tolerance": tolerance, "reaches": reaches, "level": level}
     return threshold_study(base_of(simulation), duration, axes, **options).run(

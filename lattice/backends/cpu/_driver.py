@@ -58,7 +58,8 @@ def run_tiles(plan: Plan, work: Work, tiles: np.ndarray, ticket: np.ndarray, fir
     """Run `count` passes from the chunk's pass `first` on, for as many tiles as this thread can get.
 
     A tile is (chunk's cell, low, high, low's drift, high's drift): its pass k covers the blocks from low + k * drift up
-    to high + k * drift. The drift lets a tile shrink away from a seam that another thread works beside, or grow over it.
+    to high + k * drift. The drift lets a tile shrink away from a seam that another thread works beside, or grow over
+    it.
     """
     halo = plan.halo
     while True:

@@ -10,17 +10,19 @@ from numba.extending import intrinsic
 
 from lattice import _cache
 
+_intrinsic: Any = intrinsic  # whose first parameter is no argument, which a type checker cannot know
+
 
 def jit(function: Callable[..., Any]) -> Any:
     """Compile without reference counts, whose atomic updates would make threads wait for each other."""
-    options = {"nogil": True, "error_model": "numpy", "_nrt": False}
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
     try:
         return numba.njit(function, cache=True, **options)
     except RuntimeError:  # there is no folder that Numba may write to
         return numba.njit(function, **options)
 
 
-@intrinsic
+@_intrinsic
 def call_address(_: Any, address: Any, arguments: Any) -> Any:
     """Call the native function at `address` with a tuple of integers and addresses. It returns a float."""
 
@@ -32,7 +34,7 @@ def call_address(_: Any, address: Any, arguments: Any) -> Any:
     return numba.float64(address, arguments), generate
 
 
-@intrinsic
+@_intrinsic
 def take_ticket(_: Any, counter: Any) -> Any:
     """Add one to counter[0], and return what it was. No two threads get the same number."""
 

@@ -113,9 +113,9 @@ class _PassFunction:
             builder.inttoptr(self._item(links, INT64(k)), kind.as_pointer()) for k, kind in enumerate(kinds)
         )
 
-        def entries(starts: ir.Value) -> list[ir.Value]:
+        def entries(starts: ir.Value) -> tuple[ir.Value, ir.Value]:
             vector = builder.udiv(node, INT64(lanes))
-            return [self._index(starts, vector), self._index(starts, builder.add(vector, INT64(1)))]
+            return self._index(starts, vector), self._index(starts, builder.add(vector, INT64(1)))
 
         def add_run(entry: ir.Value, sums: list[ir.Value]) -> list[ir.Value]:
             place = builder.mul(entry, INT64(2))

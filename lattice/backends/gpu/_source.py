@@ -41,7 +41,7 @@ def joins_steps(program: Program) -> bool:
 
 def traffic(program: Program) -> list[str]:
     """For each pass of the grid kernel, a letter for each row: Loaded from memory, Stored, Both, or neither."""
-    filled = [{fill.row for fill in (*one.draws, *one.recalls)} for one in program.passes]
+    filled = [{d.row for d in one.draws} | {r.row for r in one.recalls} for one in program.passes]
     loaded = [
         ({*one.loads} | {recall.delay for recall in one.recalls}) - fills
         for one, fills in zip(program.passes, filled, strict=True)
