@@ -7,6 +7,7 @@ import reprlib
 import sys
 import warnings
 from collections.abc import Callable, Collection, Iterable, Mapping
+from functools import cache
 from numbers import Integral
 from typing import Any, TypeVar
 
@@ -114,9 +115,14 @@ def known_keys(keys: Iterable[str], allowed: Collection[str], noun: str = "key")
             raise InputError(f"unknown {noun}. {alternatives(key, allowed)}", str(key))
 
 
+@cache
+def parameters_of(function: Callable[..., Any]) -> Mapping[str, inspect.Parameter]:
+    return inspect.signature(function).parameters
+
+
 def call(function: Callable[..., T], settings: Mapping[str, Any]) -> T:
     """Call `function` with a table of settings, refusing unknown and missing ones by name."""
-    parameters = inspect.signature(function).parameters
+    parameters = parameters_of(function)
     if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values()):
         known_keys(settings, parameters)
     for name, parameter in parameters.items():

@@ -1,7 +1,6 @@
 """Measures by name: what a sweep can keep of each cell, and what an experiment file can ask for."""
 
 import importlib
-import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -53,7 +52,7 @@ def resolved(asked: Any) -> dict[str, Measure]:
             if isinstance(how, Mapping) or check.flag(how, name):
                 measures[name] = measure = BuiltIn(name, how if isinstance(how, Mapping) else {})
                 with within(name):
-                    check.known_keys(measure.options, list(inspect.signature(measure.function).parameters)[1:])
+                    check.known_keys(measure.options, list(check.parameters_of(measure.function))[1:])
         if not isinstance(name, str) or not name.isidentifier():
             raise InputError(f'{check.shown(name)} cannot name a result; write {{"some_name": function}}')
     return measures

@@ -60,7 +60,7 @@ class Family:
         self.derivatives, self.weights = Derivatives(setup.model), setup.network.weights
         self.spans, self.nodes = setup.model._spans(), len(setup.network)
         # Every value is its parameter times a mask, plus the rest.
-        self._origin, *units = (self.at(point).undisturbed_values() for point in np.eye(count + 1)[:, 1:])
+        self._origin, *units = (self.at(point).undisturbed_values for point in np.eye(count + 1)[:, 1:])
         self._masks = [{k: unit[k] - v for k, v in self._origin.items() if np.any(unit[k] != v)} for unit in units]
 
     def at(self, values: Sequence[float] | np.ndarray) -> Setup:

@@ -137,7 +137,7 @@ def _grid(setup: Setup, name: str, resolution: int, margin: float) -> np.ndarray
 
 def _slopes(setup: Setup, state: dict[str, Any], names: list[str]) -> np.ndarray:
     derivatives, variables = Derivatives(setup.model), setup.model.variables
-    parameters = {f"p_{name}": np.asarray(value, float) for name, value in setup.undisturbed_values().items()}
+    parameters = {f"p_{name}": np.asarray(value, float) for name, value in setup.undisturbed_values.items()}
     slopes = derivatives("slopes", derivatives.point(parameters, [state[name] for name in variables]))
     return slopes[..., [variables.index(name) for name in names]]
 
@@ -168,7 +168,7 @@ def _frozen(setup: Setup, slow: str) -> Model:
     ]
     ranges = {name: model._range(name) for name in (*model.variables, "output") if name != slow}
     tables = {"equations": "\n".join(kept), "defaults": {**model.defaults, slow: 0}, "ranges": ranges, "dt": model.dt}
-    values = {name: value for name, value in setup.undisturbed_values().items() if not name.startswith("_")}
+    values = {name: value for name, value in setup.undisturbed_values.items() if not name.startswith("_")}
     return type("Frozen", (Model,), tables)(**values)
 
 

@@ -89,7 +89,7 @@ def spike_threshold(setup: Setup) -> float:
     derivatives = Derivatives(setup.model)
     if not derivatives.count("spike_threshold"):
         return sum(setup.model._range("output")) / 2
-    parameters = {f"p_{name}": np.asarray(value) for name, value in setup.undisturbed_values().items()}
+    parameters = {f"p_{name}": np.asarray(value) for name, value in setup.undisturbed_values.items()}
     return float(derivatives("spike_threshold", parameters | _widest(parameters)).mean())
 
 

@@ -25,7 +25,7 @@ _ONE_NODE = chain(1)
 def rest_states(setups: Sequence[Setup], compute: Compute) -> list[np.ndarray | None]:
     """Each cell's rest state as [variable, node], or None. The cells share a `batch_key`."""
     compute = replace(compute, precision="float64")
-    values = [setup.undisturbed_values() for setup in setups]
+    values = [setup.undisturbed_values for setup in setups]
     keys = [tuple(v.tobytes() if isinstance(v, np.ndarray) else v for v in cell.values()) for cell in values]
     distinct = list({key: cell for cell, key in enumerate(keys)}.values())
 
@@ -42,7 +42,7 @@ def rest_states(setups: Sequence[Setup], compute: Compute) -> list[np.ndarray | 
 
 def equilibrium(setup: Setup, compute: Compute) -> np.ndarray | None:
     """The lower equilibrium, stable or not."""
-    states, found = _equilibria(setup, [setup.undisturbed_values()], replace(compute, precision="float64"))
+    states, found = _equilibria(setup, [setup.undisturbed_values], replace(compute, precision="float64"))
     return states[0] if found[0] else None
 
 

@@ -43,6 +43,7 @@ class Setup:
     initial: Any
     seed: int
     identity: str = ""  # tells a sweep's cells apart, so that each has its own noise
+    like: "Setup | None" = None  # the cell that this one varies, whose regions need not be found again
 
     parameters: Values = field(init=False)
     placed: dict[str, list[Placed]] = field(init=False)
@@ -56,12 +57,15 @@ class Setup:
                 self._check_initial()
         object.__setattr__(self, "parameters", self.model._values(self.network))
         object.__setattr__(self, "placed", {table: [] for table in INPUT_TABLES})
+        like = self.like.placed if self.like and (self.like.network, self.like.dt) == (self.network, self.dt) else None
         for one in self.inputs:
             table = next((table for table, kind in INPUT_TABLES.items() if isinstance(one, kind)), None)
             if table is None:
                 raise InputError(f"{check.shown(one)} is no pulse, reset, schedule or noise", "inputs")
+            # A schedule must be checked against the others, which may have changed.
+            known = [placed for placed in like[table] if placed.input is one] if like and table != "schedule" else []
             with within(f"{table}.{len(self.placed[table])}"):
-                self.placed[table].append(self._place(one))
+                self.placed[table].append(known[0] if known else self._place(one))
 
     @cached_property
     def events(self) -> np.ndarray:
@@ -119,6 +123,7 @@ class Setup:
                         values[key][region.nodes] = pulse.to if key == name else 0
         return values
 
+    @cached_property
     def undisturbed_values(self) -> Values:
         """The parameters at time 0, without pulses and noise."""
         values = dict(self._fixed_values)

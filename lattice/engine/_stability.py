@@ -43,7 +43,7 @@ def _have_small_gain(setups: Sequence[Setup], states: np.ndarray, derivatives: D
 
     Identical nodes differ only in how much they receive, so the two that receive most and least stand for all.
     """
-    parameters, network = coefficients.stacked([setup.undisturbed_values() for setup in setups]), setups[0].network
+    parameters, network = coefficients.stacked([setup.undisturbed_values for setup in setups]), setups[0].network
     if (
         derivatives.count("memories")
         or derivatives.count("signals") > 1
@@ -75,7 +75,7 @@ def _have_small_gain(setups: Sequence[Setup], states: np.ndarray, derivatives: D
 
 
 def _has_stable_eigenvalues(setup: Setup, state: np.ndarray, derivatives: Derivatives) -> bool:
-    parameters = {f"p_{name}": np.asarray(value, float) for name, value in setup.undisturbed_values().items()}
+    parameters = {f"p_{name}": np.asarray(value, float) for name, value in setup.undisturbed_values.items()}
     weights = setup.network.weights
     matrix = derivatives.generator(derivatives.steady_point(parameters, state, weights), weights).toarray()
     return bool(np.isfinite(matrix).all() and np.linalg.eigvals(matrix).real.max() < 0)
@@ -83,7 +83,7 @@ def _has_stable_eigenvalues(setup: Setup, state: np.ndarray, derivatives: Deriva
 
 def _quiet(setup: Setup) -> Setup:
     """The cell without inputs, with a step of its own: stability must not depend on the user's scheme."""
-    values = {name: value for name, value in setup.undisturbed_values().items() if not name.startswith("_")}
+    values = {name: value for name, value in setup.undisturbed_values.items() if not name.startswith("_")}
     dt, longest = setup.model.dt, min(largest_step(fastest_rates([setup])[0], "rk4") / 2, delay_range(setup)[0])
     while dt > longest > 0:
         dt /= 2

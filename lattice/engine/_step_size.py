@@ -65,7 +65,7 @@ def delay_range(setup: Setup) -> tuple[float, float]:
 def fastest_rates(setups: Sequence[Setup]) -> np.ndarray:
     """[cell, rate]: eigenvalues of a quiet node, where each map is at its extremes and in the roughest wave."""
     model, network = setups[0].model, setups[0].network
-    parameters = coefficients.stacked([setup.undisturbed_values() for setup in setups])
+    parameters = coefficients.stacked([setup.undisturbed_values for setup in setups])
     maps = [values for name, values in parameters.items() if values.shape[1] > 1 and name != "p__in_strength"]
     if maps:
         picked = np.column_stack([pick(values, axis=1) for values in maps for pick in (np.argmin, np.argmax)])

@@ -1,6 +1,5 @@
 """The table [bifurcation], which names one of the functions of `lattice.bifurcation` and gives its arguments."""
 
-import inspect
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
@@ -39,7 +38,7 @@ class Diagram:
             if "kind" not in table:
                 raise InputError(f"is required. Allowed: {', '.join(_KINDS)}", "kind")
             self._function = _KINDS[check.choice(table["kind"], "kind", _KINDS)]
-            self._takes = inspect.signature(self._function).parameters
+            self._takes = check.parameters_of(self._function)
             defaults = {key: value for key, value in defaults_of(self._function).items() if key not in _FROM_RUN}
             varies = any(parameter.kind is parameter.VAR_KEYWORD for parameter in self._takes.values())
             parameters = [*simulation.model._parameter_names(), *(key for key in table if "." in key)] if varies else []

@@ -25,10 +25,10 @@ def ready_experiments() -> dict[str, Path]:
 
 def locate(source: str | os.PathLike[str]) -> Path:
     """A file, or else the ready experiment of that name."""
-    ready, name = ready_experiments(), os.fspath(source)
+    name = os.fspath(source)
     if os.path.isfile(name):
         return Path(name)
-    if name in ready:
+    if name in (ready := ready_experiments()):
         return ready[name]
     if os.path.isfile(inside := os.path.join(name, "experiment.toml")):
         raise InputError(f"is a folder; its experiment is {inside}", file=name)

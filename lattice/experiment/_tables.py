@@ -1,6 +1,5 @@
 """Builds objects from the tables of a document, and writes the defaults that they took back into it."""
 
-import inspect
 import os
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
@@ -39,7 +38,7 @@ def built(function: Callable[..., T], table: dict[str, Any], *own_keys: str) -> 
 
 
 def defaults_of(function: Callable[..., Any]) -> dict[str, Any]:
-    parameters = inspect.signature(function).parameters.items()
+    parameters = check.parameters_of(function).items()
     return {name: p.default for name, p in parameters if p.default is not p.empty}
 
 
@@ -151,7 +150,7 @@ class Reader:
 
 
 def _keys_of(build: Callable[..., Network]) -> list[str]:
-    names = list(inspect.signature(build).parameters)
+    names = list(check.parameters_of(build))
     return [*names[:-1], *_sheets.DEFAULT_OPTIONS] if names[-1] == "options" else names
 
 

@@ -6,7 +6,7 @@ import re
 import warnings
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 from lattice import _checks as check
 from lattice import _limits as limits
@@ -52,7 +52,7 @@ class Equations:
     def is_constant(self, uses: frozenset[str]) -> bool:
         return uses.isdisjoint(self.variables) and not uses & _NONLOCAL
 
-    @property
+    @cached_property
     def derived_parameters(self) -> list[str]:
         """Definitions that follow from the parameters alone. A user may give them values of their own."""
         return [name for name, f in self.definitions.items() if not f.arguments and self.is_constant(f.uses)]

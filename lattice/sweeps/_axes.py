@@ -85,7 +85,9 @@ def varied(base: Setup, changes: Mapping[tuple[str, ...], Any], **settings: Any)
             by_input.setdefault(index, {})[check.choice(".".join(rest[1:]), "", _settings(inputs[index]))] = value
     for index, changed in by_input.items():
         inputs[index] = replace(inputs[index], **changed)
-    return replace(base, model=base.model.replace(patches=patches, **parameters), inputs=tuple(inputs), **settings)
+    return replace(
+        base, model=base.model.replace(patches=patches, **parameters), inputs=tuple(inputs), like=base, **settings
+    )
 
 
 def varied_network(network: Network, changes: Mapping[tuple[str, ...], Any]) -> Network:

@@ -73,7 +73,7 @@ def threshold_study(
             raise InputError("needs a pulse, whose strength is not an axis")
         pulse = base.placed["stimulus"][0].input
         if low is None:
-            low = 0.0 if pulse.to is None else float(np.min(base.undisturbed_values()[base.model.input or ""]))
+            low = 0.0 if pulse.to is None else float(np.min(base.undisturbed_values[base.model.input or ""]))
         high = check.number(pulse._strength if high is None else high, "high", above=check.number(low, "low"))
         if level is not None and reaches is None:
             raise InputError("applies only together with `reaches`", "level")

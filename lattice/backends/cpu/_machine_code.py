@@ -11,6 +11,7 @@ from llvmlite import ir
 
 from lattice import _cache
 from lattice.backends._program import Pass, Program
+from lattice.backends.cpu._links import FIXED_RUNS, HEAD, LOOSE, MORE_RUNS
 from lattice.backends.cpu._vectors import INT32, INT64, Avx512Vectors, Vectors
 
 llvm.initialize_native_target()
@@ -32,9 +33,9 @@ def _has_avx512() -> bool:
     return "+avx512dq" in processor()[1]
 
 
-def vector_lanes() -> int:
-    """Nodes in a vector. In float64 that is two registers, whose instructions overlap in time."""
-    return 16 if _has_avx512() else 8
+def vector_lanes(dtype: np.dtype) -> int:
+    """Nodes in a vector: two registers' worth, whose instructions overlap in time and share their bookkeeping."""
+    return (128 if _has_avx512() else 64) // dtype.itemsize
 
 
 @cache
@@ -68,7 +69,7 @@ class _PassFunction:
     def __init__(self, module: ir.Module, name: str, program: Program, dtype: np.dtype) -> None:
         self.program = program
         self.builder = ir.IRBuilder()
-        self.vectors = (Avx512Vectors if _has_avx512() else Vectors)(self.builder, dtype, vector_lanes())
+        self.vectors = (Avx512Vectors if _has_avx512() else Vectors)(self.builder, dtype, vector_lanes(dtype))
         reals = self.vectors.real.as_pointer()
         arguments = [reals, INT64, INT64, INT64, INT64, reals, reals, INT64.as_pointer()]
         self.function = ir.Function(module, ir.FunctionType(ir.DoubleType(), arguments), name)
@@ -84,11 +85,13 @@ class _PassFunction:
         }
         values = {name: vectors.splat(self._item(array, INT64(k))) for name, (array, k) in shared.items()}
         rows = {name: builder.gep(data, [builder.mul(stride, INT64(k))]) for k, name in enumerate(program.rows)}
+        kinds = INT32, INT32, vectors.real, INT32, vectors.real
+        arrays = [builder.inttoptr(self._item(links, INT64(k)), kind.as_pointer()) for k, kind in enumerate(kinds)]
         signals = {source for other in program.passes for _, source in other.gathers}
 
         def work(node: ir.Value, total: list[ir.Value]) -> list[ir.Value]:
             if one.gathers:
-                sums = self._gather(links, node, [rows[source] for _, source in one.gathers])
+                sums = self._gather(arrays, node, [rows[source] for _, source in one.gathers])
                 values.update(zip((name for name, _ in one.gathers), sums, strict=True))
             values.update({name: self._load(rows[name], node) for name in one.loads})
             for name, formula in one.lines:
@@ -106,21 +109,17 @@ class _PassFunction:
         (total,) = self._loop(first, last, vectors.lanes, [vectors.constant(0)], work)
         builder.ret(self._sum_of_lanes(total) if "output" in dict(one.stores) else ir.DoubleType()(0))
 
-    def _gather(self, links: ir.Value, node: ir.Value, signals: list[ir.Value]) -> list[ir.Value]:
+    def _gather(self, links: list[ir.Value], node: ir.Value, signals: list[ir.Value]) -> list[ir.Value]:
         builder, vectors, lanes = self.builder, self.vectors, self.vectors.lanes
-        kinds = (INT32, INT32, vectors.real, INT32, INT32, vectors.real)
-        run_starts, runs, patterns, loose_starts, loose_sources, loose_weights = (
-            builder.inttoptr(self._item(links, INT64(k)), kind.as_pointer()) for k, kind in enumerate(kinds)
-        )
+        heads, runs, patterns, loose_sources, loose_weights = links
+        head = builder.gep(heads, [builder.mul(builder.udiv(node, INT64(lanes)), INT64(HEAD))])
 
-        def entries(starts: ir.Value) -> tuple[ir.Value, ir.Value]:
-            vector = builder.udiv(node, INT64(lanes))
-            return self._index(starts, vector), self._index(starts, builder.add(vector, INT64(1)))
+        def entries(place: int) -> tuple[ir.Value, ir.Value]:
+            return self._index(head, INT64(place)), self._index(head, INT64(HEAD + place))
 
-        def add_run(entry: ir.Value, sums: list[ir.Value]) -> list[ir.Value]:
-            place = builder.mul(entry, INT64(2))
-            source, weights = self._index(runs, place), self._index(runs, builder.add(place, INT64(1)))
-            weights = self._load(patterns, weights)
+        def add_run(entry: ir.Value, sums: list[ir.Value], table: ir.Value = runs) -> list[ir.Value]:
+            run = builder.gep(table, [builder.mul(entry, INT64(2))])
+            source, weights = self._index(run, INT64(0)), self._load(patterns, self._index(run, INT64(1)))
             return [
                 vectors.fma(weights, self._load(row, source), sum_) for row, sum_ in zip(signals, sums, strict=True)
             ]
@@ -135,8 +134,10 @@ class _PassFunction:
                 picked = [builder.insert_element(old, self._item(row, source), INT32(lane)) for old, row in pairs]
             return [vectors.fma(weights, new, sum_) for new, sum_ in zip(picked, sums, strict=True)]
 
-        sums = self._loop(*entries(run_starts), 1, [vectors.constant(0)] * len(signals), add_run)
-        return self._loop(*entries(loose_starts), 1, sums, add_loose)
+        sums = [vectors.constant(0)] * len(signals)
+        for run in range(FIXED_RUNS):
+            sums = add_run(INT64(run), sums, head)
+        return self._loop(*entries(LOOSE), 1, self._loop(*entries(MORE_RUNS), 1, sums, add_run), add_loose)
 
     def _loop(
         self,

@@ -18,7 +18,7 @@ _WORTH_A_THREAD = 60_000  # node-passes; less takes no longer than waking the th
 
 class NumbaStepper(Stepper):
     def __init__(self, job: Job) -> None:
-        lanes, program, weights = _machine_code.vector_lanes(), job.program, job.network.weights
+        lanes, program, weights = _machine_code.vector_lanes(job.dtype), job.program, job.network.weights
         # A vector of zeros follows each row, for runs that stick out. An odd count spreads rows over the cache's sets.
         super().__init__(job, (-(-job.nodes // lanes) + 1 | 1) * lanes)
         self._code = _machine_code.compiled(program, job.dtype)
@@ -58,9 +58,7 @@ class NumbaStepper(Stepper):
 
     @classmethod
     def device(cls) -> str:
-        return (
-            f"Numba {numba.__version__}, {_machine_code.processor()[0]}, {_machine_code.vector_lanes()} nodes a vector"
-        )
+        return f"Numba {numba.__version__}, {_machine_code.processor()[0]}"
 
     def advance(self, chunk: Chunk) -> np.ndarray:
         cells, blocks, halo, threads = len(chunk.cells), self._blocks, self._plan.halo, self.job.threads
