@@ -95,7 +95,13 @@ def simulation(gather):
     def simulate(R, B):
         def slope(y, kick):
             fired = rate(y[1] - y[2])
-            drive = 50 + kick * place + R * gather(fired) + 112 * rate(140 * y[0])
+            # Without the barrier, XLA computes a sigmoid again for each link that carries it.
+            drive = (
+                50
+                + kick * place
+                + R * gather(fired if FORM == "shifts" else jax.lax.optimization_barrier(fired))
+                + 112 * rate(140 * y[0])
+            )
             pushes = 325 * fired - 200 * y[3] - 1e4 * y[0], 325 * drive - 200 * y[4] - 1e4 * y[1]
             return jnp.stack((*y[3:], *pushes, 1750 * B * rate(35 * y[0]) - 100 * y[5] - 2500 * y[2]))
 

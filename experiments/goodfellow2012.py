@@ -57,14 +57,25 @@ def two_nodes(report: Report) -> None:
         )
     pulses = [lt.Pulse(0, to=62, start=1), lt.Pulse(0, to=62.5, start=4)]
     draw(panels[3], lt.Simulation(model, pair, pulses).run(7).output, "d   strengths 62 and 62.5", 35)
-    for axes, duration in ((panels[4], 0.1), (panels[5], 0.2)):
-        run = lt.Simulation(model, pair, [lt.Pulse(0, to=150, start=0.5, duration=duration)]).run(2)
-        trace = run.output.values[:, 1]
-        humps = (trace[1:-1] > trace[:-2]) & (trace[1:-1] > trace[2:]) & (trace[1:-1] > 6)
-        report.claim(
-            f"2 nodes, R = 130, strength 150 for {duration} s: a prolonged response (Fig. 1e)", "yes", humps.sum() > 1
-        )
+
+    def late_maxima(run: xr.Dataset) -> int:
+        """High maxima after the pulse. The paper's prolonged response has several."""
+        trace = run.output.sel(time=slice(float(run.pulse_end[0]), None)).values[:, 1]
+        return int(((trace[1:-1] > trace[:-2]) & (trace[1:-1] > trace[2:]) & (trace[1:-1] > 6)).sum())
+
+    for axes, duration in ((panels[4], 0.1), (panels[5], 0.15)):
+        run = lt.Simulation(model, pair, [lt.Pulse("all", to=150, start=0.5, duration=duration)]).run(2)
+        report.claim(f"Fig. 1e: a prolonged response to strength 150 for {duration} s", "yes", late_maxima(run) > 1)
         draw(axes, run.output, f"e   strength 150 for {duration} s", 35)
+    found = [
+        lt.sweep(pulsed(model, pair, where), 1.5, strength=range(60, 600, 10), keep=[late_maxima])
+        for where in (0, "all")
+    ]
+    report.claim(
+        "Fig. 1e: the same with any strength from 60 to 590, for 0.1 s",
+        "yes",
+        any(one.late_maxima.max() > 1 for one in found),
+    )
 
 
 def chain_of_21(report: Report) -> None:
@@ -147,7 +158,9 @@ def spirals(report: Report) -> None:
     if lasting:
         report.figures["figure-6"] = lt.plot(lasting[0])
     for R, B, cut_at in ((24, 28, 0.8), (50, 35, 0.55)):
-        run = lt.load("spiral", {"model.R": R, "model.B": B, "reset.0.at": cut_at, "run.duration": 3}).run()
+        run = lt.load(
+            "spiral", {"model.R": R, "model.B": B, "reset.0.at": cut_at, "run.duration": 3, "analysis.phase": False}
+        ).run()
         report.claim(
             f"61 x 53, R = {R}, B = {B}: a broken wave leaves a lasting spiral",
             "yes",

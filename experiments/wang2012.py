@@ -221,7 +221,9 @@ def noisy_cycles(report: Report) -> None:
     for preset, expected in references.items():
         model, spreads = lt.WilsonCowan3(preset), []
         for how, inputs in (("unscaled", noise(0.1)), ("scaled", noise(0.1, model))):
-            runs = [lt.Simulation(model, inputs=inputs, seed=seed).run(20).sel(time=slice(10, 20)) for seed in range(8)]
+            runs = [
+                lt.Simulation(model, inputs=inputs, seed=seed).run(20).sel(time=slice(10, 20)) for seed in range(32)
+            ]
             spreads.append(np.mean([gaps.std() / gaps.mean() for gaps in (np.diff(peak_times(run)) for run in runs)]))
             draw(next(panels), runs[0].output[:2000], f"{preset}, {how} noise")
         if expected:

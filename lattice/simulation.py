@@ -88,7 +88,9 @@ class Simulation:
     @property
     def state(self) -> "State":
         """Each variable's present values, which may be edited: `simulation.state["y1"][:10] += 1`."""
-        return State(self.model.variables, self._present(Compute()).state[0])
+        now = self._present(Compute())
+        now.state = np.require(now.state, requirements="W")
+        return State(self.model.variables, now.state[0])
 
     def rest_state(self) -> "State | None":
         """The stable equilibrium on the lower branch, or None if there is none."""
@@ -171,7 +173,9 @@ class Simulation:
             if state is None:
                 warnings.warn(f"{_NO_REST}; the run starts from zero", InputWarning, stacklevel=4)
                 state = np.zeros((len(self.model.variables), len(self.network)))
-            self._now = Snapshot(np.array(state)[None])
+            self._now = Snapshot(
+                np.broadcast_to(state, (1, *state.shape))
+            )  # read-only, and copied only if it is edited
         return self._now
 
     def _divergence(self, compute: Compute, last_finite: int) -> DivergenceError:

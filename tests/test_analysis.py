@@ -94,7 +94,9 @@ def test_two_drifting_spirals_are_found_told_apart_and_tracked(sheet):
 
 @pytest.mark.parametrize(("half", "sense"), [([[-26, 0], [26, 26]], 1), ([[-26, -26], [26, 0]], -1)])
 def test_the_simulated_spiral_has_one_lasting_tip(half, sense):
-    run = lt.load("spiral", {"run.duration": 2.0, "reset.0.where": {"box": half}, "movie": {}}).run()
+    run = lt.load(
+        "spiral", {"run.duration": 2.0, "reset.0.where": {"box": half}, "movie": {}, "analysis.phase": False}
+    ).run()
     times, chirality = run.spiral_tips_time.values, run.spiral_tips_chirality.values
     assert run.outcome == "sustained" and times.min() > 0.78  # the plane wave has no tip
     net = [chirality[times == moment].sum() for moment in np.unique(times[times > 0.85])]

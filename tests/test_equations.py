@@ -150,3 +150,10 @@ def test_jansen_rit_needs_only_two_exchanges_a_step():
     program = _step.program(Recipe(lt.JansenRit.equations, tuple(lt.JansenRit.defaults)))
     assert [len(one.gathers) for one in program.passes] == [0, 2, 2]
     assert sum(formula.count("falloff") for one in program.passes for _, formula in one.lines) == 12
+
+
+def test_the_worked_example_in_a_file_is_the_model_in_python():
+    experiment = lt.load("own-model", {"run.duration": 0.5})
+    inputs = [lt.Ramp("B", base=50, to=2, end=40), lt.NormalNoise(30, every=0.005)]
+    expected = lt.Simulation(lt.Wendling(A=5, G=20), inputs=inputs).run(0.5, every=0.002)
+    np.testing.assert_array_equal(experiment.run().output, expected.output)

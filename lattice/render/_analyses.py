@@ -104,6 +104,7 @@ def _rhythm(found: xr.Dataset, run: xr.Dataset) -> Figure:
 
 
 def _phase(phase: xr.DataArray) -> Figure:
+    phase = phase.isel(time=np.isfinite(phase[:, 0].values))  # stored with a run, it is NaN outside its own stretch
     tiles, middle = Tiles(phase.to_dataset(promote_attrs=True)), phase.sizes["time"] // 2
     figure = style.new_figure(5.5, 1 + 4 * min(tiles.aspect, 1.5))
     axes = figure.subplots()

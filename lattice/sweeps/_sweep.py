@@ -28,7 +28,7 @@ def sweep(
     duration: float,
     *,
     stop_at_rest: bool = True,
-    keep: Sequence[str] | Mapping[str, Any] = (),
+    keep: Sequence[Any] | Mapping[str, Any] = (),
     record: Mapping[str, Any] | None = None,
     repeats: int = 0,
     convergence: int = 0,
@@ -63,7 +63,7 @@ def sweep_study(
     record: Mapping[str, Any],
     *,
     stop_at_rest: bool = True,
-    keep: Sequence[str] | Mapping[str, Any] = (),
+    keep: Sequence[Any] | Mapping[str, Any] = (),
     repeats: int = 0,
     convergence: int = 0,
 ) -> Study:

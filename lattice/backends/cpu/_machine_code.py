@@ -127,11 +127,8 @@ class _PassFunction:
         def add_loose(entry: ir.Value, sums: list[ir.Value]) -> list[ir.Value]:
             place = builder.mul(entry, INT64(lanes))
             weights = self._load(loose_weights, place)
-            picked = [vectors.constant(0)] * len(signals)
-            for lane in range(lanes):
-                source = self._index(loose_sources, builder.add(place, INT64(lane)))
-                pairs = zip(picked, signals, strict=True)
-                picked = [builder.insert_element(old, self._item(row, source), INT32(lane)) for old, row in pairs]
+            sources = builder.load(self._place(loose_sources, place, ir.VectorType(INT32, lanes)), align=4)
+            picked = [vectors.pick(row, sources, weights) for row in signals]
             return [vectors.fma(weights, new, sum_) for new, sum_ in zip(picked, sums, strict=True)]
 
         sums = [vectors.constant(0)] * len(signals)

@@ -13,7 +13,7 @@ from lattice.backends.cpu import _driver, _links, _machine_code
 from lattice.backends.cpu._driver import BLOCK
 
 _CACHE_BYTES = 500_000  # a share of one core's second-level cache
-_WORTH_A_THREAD = 60_000  # node-passes; less takes no longer than waking the thread
+_WORTH_A_THREAD = 30_000  # node-passes; less takes no longer than waking the thread
 
 
 class NumbaStepper(Stepper):

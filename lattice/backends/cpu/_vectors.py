@@ -45,6 +45,14 @@ class Vectors:
     def if_less(self, left: ir.Value, right: ir.Value, then: ir.Value, otherwise: ir.Value) -> ir.Value:
         return self.builder.select(self.builder.fcmp_ordered("<", left, right), then, otherwise)
 
+    def pick(self, array: ir.Value, places: ir.Value, wanted: ir.Value) -> ir.Value:
+        """array[places] in the lanes in which `wanted` is not zero, and zero in the others."""
+        addresses, zero = self.builder.gep(array, [places], source_etype=self.real), self.constant(0)
+        addresses.type = ir.VectorType(array.type, self.lanes)  # llvmlite expects a single index
+        name = f"llvm.masked.gather.v{self.lanes}f{8 * self.dtype.itemsize}.v{self.lanes}p0"
+        arguments = addresses, INT32(self.dtype.itemsize), self.builder.fcmp_unordered("!=", wanted, zero), zero
+        return self._call(name, *arguments, result=self.type)
+
     def exp(self, x: ir.Value) -> ir.Value:
         """Overflows to infinity, underflows gradually, and passes NaN on."""
         builder, rounder = self.builder, self._rounder(1)
@@ -95,10 +103,12 @@ class Vectors:
     def _standard(self, function: str, *arguments: ir.Value) -> ir.Value:
         return self._call(f"llvm.{function}.v{self.lanes}f{8 * self.dtype.itemsize}", *arguments)
 
-    def _call(self, name: str, *arguments: ir.Value) -> ir.Value:
+    def _call(self, name: str, *arguments: ir.Value, result: ir.Type | None = None) -> ir.Value:
         module = self.builder.module
         if name not in module.globals:
-            ir.Function(module, ir.FunctionType(arguments[0].type, [argument.type for argument in arguments]), name)
+            ir.Function(
+                module, ir.FunctionType(result or arguments[0].type, [argument.type for argument in arguments]), name
+            )
         return self.builder.call(module.globals[name], arguments)
 
     def _shuffle(self, first: ir.Value, second: ir.Value, lanes: Sequence[int]) -> ir.Value:

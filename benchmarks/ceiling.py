@@ -1,0 +1,96 @@
+"""The most that this machine could do: a step's operations and bytes, over its vector throughput and its bandwidth.
+
+python benchmarks/ceiling.py
+"""
+
+import ctypes
+import os
+import re
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
+import llvmlite.binding as llvm
+import numpy as np
+from llvmlite import ir
+
+import lattice as lt
+from lattice.backends._program import program_for
+from lattice.backends.cpu import _machine_code
+from lattice.backends.cpu._links import FIXED_RUNS
+from lattice.backends.cpu._vectors import INT64, Vectors
+
+CORES = len(os.sched_getaffinity(0))
+_CHAINS, _TURNS = 6, 20_000_000
+
+
+def on_all_cores(work: Callable[[int], object]) -> float:
+    times = []
+    with ThreadPoolExecutor(CORES) as pool:
+        for _ in range(7):
+            began = time.perf_counter()
+            list(pool.map(work, range(CORES)))
+            times.append(time.perf_counter() - began)
+    return float(np.median(times))
+
+
+def operations_a_second(dtype: np.dtype) -> float:
+    """On one core, with all cores busy: independent fused multiply-adds, counted for each lane."""
+    module, builder, lanes = ir.Module(), ir.IRBuilder(), _machine_code.vector_lanes(dtype)
+    vectors = Vectors(builder, dtype, lanes)
+    function = ir.Function(module, ir.FunctionType(ir.VoidType(), [vectors.type.as_pointer()]), "spin")
+    entry, loop, done = (function.append_basic_block() for _ in range(3))
+    builder.position_at_end(entry)
+    places = [builder.gep(function.args[0], [INT64(k)]) for k in range(_CHAINS)]
+    starts = [INT64(0), *(builder.load(place, align=4) for place in places)]
+    builder.branch(loop)
+    builder.position_at_end(loop)
+    turn, *chains = (builder.phi(value.type) for value in starts)
+    ends = [builder.add(turn, INT64(1)), *(vectors.fma(x, vectors.constant(0.5), vectors.constant(1)) for x in chains)]
+    for phi, start, end in zip([turn, *chains], starts, ends, strict=True):
+        phi.add_incoming(start, entry)
+        phi.add_incoming(end, loop)
+    builder.cbranch(builder.icmp_signed("<", ends[0], INT64(_TURNS)), loop, done)
+    builder.position_at_end(done)
+    for place, value in zip(places, ends[1:], strict=True):
+        builder.store(value, place, align=4)
+    builder.ret_void()
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(str(module)), _machine_code._machine())
+    spin, values = (
+        ctypes.CFUNCTYPE(None, ctypes.c_void_p)(engine.get_function_address("spin")),
+        np.ones((CORES, 256), dtype),
+    )
+    return _CHAINS * _TURNS * lanes / on_all_cores(lambda core: spin(values[core].ctypes.data))
+
+
+def main() -> None:
+    setup = lt.Simulation(lt.JansenRit(R=20), lt.hexagonal(29, 15))._setup
+    program = program_for(replace(setup.recipe, recorded=("output",)))
+    arrays = np.ones((CORES, 40_000_000))
+    bandwidth = 2 * arrays.nbytes / on_all_cores(lambda core: np.negative(arrays[core], out=arrays[core]))
+    print(f"{CORES} cores read and write {bandwidth / 1e9:.1f} GB/s")
+    for dtype in map(np.dtype, ("float64", "float32")):
+        module = ir.Module()
+        for index, one in enumerate(program.passes):
+            _machine_code._PassFunction(module, f"pass{index}", program, dtype).write(one)
+        # Vector arithmetic only. The loops for further runs and loose links are idle on this sheet.
+        lanes, arithmetic = _machine_code.vector_lanes(dtype), r"= (?:fadd|fsub|fmul|fdiv|fcmp \w+|call) <(\d+) x"
+        idle = 2 * sum(len(one.gathers) for one in program.passes)
+        count = sum(map(int, re.findall(arithmetic, str(module)))) / lanes - idle
+        moved = sum(
+            len(one.loads) + len(one.stores) + FIXED_RUNS * (len(one.gathers) + bool(one.gathers))
+            for one in program.passes
+        )
+        rate, touched = operations_a_second(dtype), 2 * len(program.rows) * dtype.itemsize
+        print(f"{dtype}: {count:.0f} operations and {moved * dtype.itemsize} bytes to and from the cache a node-step")
+        print(
+            f"  a core does {rate / 1e9:.1f} billion operations a second: {rate / count / 1e6:.0f} million node-steps"
+        )
+        print(
+            f"  without cache blocking, {touched} bytes a node-step would allow {bandwidth / touched / 1e6:.0f} million in all"
+        )
+
+
+if __name__ == "__main__":
+    main()

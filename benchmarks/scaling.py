@@ -1,0 +1,113 @@
+"""How the numba back end scales, and what else docs/speed.md states.
+
+python benchmarks/scaling.py [MEASUREMENT ...]
+"""
+
+import os
+import resource
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+import lattice as lt
+
+WORKLOADS = Path(__file__).parent / "workloads"
+
+
+def seconds(work: Callable[[], object], rounds: int = 3) -> float:
+    times = []
+    for _ in range(rounds):
+        began = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - began)
+    return statistics.median(times)
+
+
+def on_sheet(sheet: lt.Network, **options: object) -> lt.Simulation:
+    return lt.Simulation(lt.JansenRit(R=20, B=28), sheet, **options)
+
+
+def nodes() -> None:
+    for side in (158, 500, 1581):
+        simulation = on_sheet(lt.hexagonal(side, side), initial="random")
+        steps = max(60, 60_000_000 // side**2)
+        cost = seconds(lambda: simulation.run(steps / 1000, variables=[], backend="numba"))  # noqa: B023
+        print(f"{len(simulation.network):,} nodes: {cost / steps / len(simulation.network) * 1e9:.1f} ns a node-step")
+
+
+def cells() -> None:
+    simulation = on_sheet(lt.hexagonal(29, 15), inputs=[lt.Pulse(to=300)])
+    for count in (100, 1000, 10_000):
+        options = {"R": np.linspace(2, 30, count), "stop_at_rest": False, "backend": "numba"}
+        cost = seconds(lambda: lt.sweep(simulation, 0.3, **options), 3 if count < 10_000 else 1)  # noqa: B023
+        print(f"{count:,} cells of 0.3 s: {cost / count / 421 / 300 * 1e9:.1f} ns a node-step")
+
+
+def threads() -> None:
+    for name in ("sweep", "large"):
+
+        def run(count: int, name: str = name) -> float:
+            return seconds(lambda: lt.load(WORKLOADS / f"{name}.toml").run(backend="numba", threads=count), 1)
+
+        print(f"{name}: two threads are {statistics.median(run(1) / run(2) for _ in range(3)):.2f} times one")
+
+
+def million() -> None:
+    """Best run by itself, since the peak is that of the whole process."""
+    on_sheet(lt.hexagonal(9, 9), inputs=[lt.Pulse(to=300)]).run(0.01, variables=[], backend="numba")
+    simulation = on_sheet(lt.hexagonal(1001, 1000), inputs=[lt.Pulse(to=300)])
+    rest = seconds(simulation.rest_state, 1)
+    run = seconds(lambda: simulation.run(1, variables=[], backend="numba"), 1)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6
+    build = seconds(lambda: lt.hexagonal(1001, 1000, long_range=lt.LongRange(1e-6)))
+    print(f"a million nodes: {peak:.0f} MB at the peak; rest in {rest:.1f} s; 1 s of it in {run:.1f} s")
+    print(f"built with a million long-range links in {build:.2f} s")
+
+
+def start() -> None:
+    program = """
+import os, sys
+from lattice.engine import _batch
+_batch.Batch._advance_chunk = lambda *_: os._exit(0)
+from lattice.cli import app
+app(["run", "wave", "--backend", "numba", "--out", sys.argv[1]])
+"""
+    with tempfile.TemporaryDirectory() as scratch:
+        caches = os.environ | {"LATTICE_CACHE": f"{scratch}/lattice", "NUMBA_CACHE_DIR": f"{scratch}/numba"}
+
+        def run(*words: str) -> None:
+            subprocess.run([sys.executable, *words], env=caches, check=True, capture_output=True)
+
+        cold, warm = (seconds(lambda: run("-c", program, f"{scratch}/out"), rounds) for rounds in (1, 3))
+        imports = seconds(
+            lambda: run("-c", "import numba, scipy.sparse; numba.core.registry.cpu_target.target_context.refresh()")
+        )
+        print(f"to the first step: {cold:.1f} s cold, {warm:.1f} s warm, of which Numba and SciPy take {imports:.1f} s")
+        print(f"lattice --help: {seconds(lambda: run('-m', 'lattice', '--help')):.2f} s")
+
+
+def precision() -> None:
+    double, single = (lt.load(WORKLOADS / "map.toml").run(precision=p) for p in ("float64", "float32"))
+    moved = abs(double.response_length - single.response_length) > 0.003
+    print(
+        f"float32 changes {int((double.outcome != single.outcome).sum())} of 570 outcomes, and {int(moved.sum())} lengths by over 3 ms"
+    )
+
+
+def movie() -> None:
+    run = lt.load("reverberation").run()
+    with tempfile.TemporaryDirectory() as scratch:
+        print(f"a 10 s movie of 421 nodes: {seconds(lambda: lt.movie(run, f'{scratch}/a.mp4', overwrite=True)):.1f} s")
+
+
+if __name__ == "__main__":
+    on_offer = [million, nodes, cells, threads, start, precision, movie]
+    for measurement in on_offer:
+        if measurement.__name__ in sys.argv or len(sys.argv) == 1:
+            measurement()
