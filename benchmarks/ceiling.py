@@ -87,9 +87,7 @@ def main() -> None:
         print(
             f"  a core does {rate / 1e9:.1f} billion operations a second: {rate / count / 1e6:.0f} million node-steps"
         )
-        print(
-            f"  without cache blocking, {touched} bytes a node-step would allow {bandwidth / touched / 1e6:.0f} million in all"
-        )
+        print(f"  without cache blocking, {touched} bytes a node-step allow {bandwidth / touched / 1e6:.0f} million")
 
 
 if __name__ == "__main__":

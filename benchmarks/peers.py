@@ -84,7 +84,8 @@ def main() -> None:
         peak, pairs = theirs().max(), [(timed(theirs), timed(ours)) for _ in range(3)]
         slow, fast = map(statistics.median, zip(*pairs, strict=True))
         print(
-            f"{name}: {slow:.3g} s against {fast:.3g} s, ratio {statistics.median(a / b for a, b in pairs):.1f}, peak {peak:.3f} mV"
+            f"{name}: {slow:.3g} s against {fast:.3g} s,",
+            f"ratio {statistics.median(a / b for a, b in pairs):.1f}, peak {peak:.3f} mV",
         )
 
 

@@ -96,7 +96,8 @@ def precision() -> None:
     double, single = (lt.load(WORKLOADS / "map.toml").run(precision=p) for p in ("float64", "float32"))
     moved = abs(double.response_length - single.response_length) > 0.003
     print(
-        f"float32 changes {int((double.outcome != single.outcome).sum())} of 570 outcomes, and {int(moved.sum())} lengths by over 3 ms"
+        f"float32 changes {int((double.outcome != single.outcome).sum())} of 570 outcomes,",
+        f"and {int(moved.sum())} lengths by over 3 ms",
     )
 
 

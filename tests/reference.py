@@ -57,7 +57,7 @@ def corticothalamic(y, late, nu_se, drive, laplacian):
     """The absence parameters. Rows: phi_e, V_e, V_s, V_r, and their rates of change."""
 
     def rate(v):
-        return 250 / (1 + np.exp(-(v - 15) / 3.30797))
+        return 250 / (1 + np.exp(-(v - 15) * np.pi / (6 * np.sqrt(3))))
 
     pushes = [
         y[0] - 1.8 * rate(y[1]) + 3.2 * rate(late[2]),

@@ -156,7 +156,9 @@ def everything_on(model, method):
         lt.UniformNoise(0.1, every=3 * dt, on=kind().variables[0], where=[1, 100]),
         lt.Gaussian(varied, where=sheet.disk((80, 0), 90), base=usual, amplitude=1, at=20 * dt, sd=9 * dt),
     ]
-    return lt.Simulation(kind(**coupling), sheet, inputs, method=method, initial="random", seed=7), dt
+    simulation = lt.Simulation(kind(**coupling), sheet, inputs, method=method, initial="random", seed=7)
+    simulation._rests = [None]  # only the outcome needs rest, and the search for it would take most of the time
+    return simulation, dt
 
 
 @pytest.mark.parametrize("method", ["rk4", "heun"])

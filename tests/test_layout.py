@@ -14,8 +14,8 @@ from lattice.experiment._resumable import _read_checkpoint
 from lattice.io._results import FORMAT_VERSION
 
 PACKAGE, FORMATS = Path(lt.__file__).parent, Path(__file__).parent / "formats"
-LAYERS = """__main__ cli _reproduce _diagnosis _terminal experiments experiment bifurcation sweeps simulation engine render
-    analysis io backends models inputs networks __init__ _cache _limits _checks _errors _version"""
+LAYERS = """__main__ cli _reproduce _diagnosis _terminal experiments experiment bifurcation sweeps simulation
+    engine render analysis io backends models inputs networks __init__ _cache _limits _checks _errors _version"""
 
 
 def test_imports_run_down_the_layers():

@@ -2,7 +2,7 @@
 
 On a sheet, neighbouring targets have neighbouring sources. Such a *run* is one plain load of the signal, times a
 pattern of weights that has zeros where a target lacks the link. Few patterns occur, and each is kept once. The links
-that fit no run are *loose*: their sources are fetched by a gather instruction. So one piece of code serves every network.
+that fit no run are *loose*: their sources are gathered lane by lane. So one piece of code serves every network.
 """
 
 from typing import NamedTuple
