@@ -62,7 +62,7 @@ def bifurcations(report: Report) -> None:
         report.check(f"Hopf point {k + 1}: frequency", hertz, frequencies[k], 0.001 * hertz)
 
     seizing = lt.Simulation(MODEL.replace(nu_se=1.1), initial={"rest": {"nu_se": 0.8}})
-    cycle = lt.orbits(seizing, nu_se=(0.8, 1.7), until="fold", intervals=30, step=0.2)
+    cycle = lt.orbits(seizing, nu_se=(0.8, 1.7), until="fold", intervals=50, step=0.2)
     folds = special(cycle, "fold")
     report.claim("the large cycle ends, going down, at nu_se", "0.98", folds[0])
     report.check("the large cycle ends, going down, at nu_se", 0.8964, folds[0], 0.005)
@@ -246,6 +246,8 @@ def saddle_cycles(report: Report) -> None:
         axes.semilogx(rates[chosen], np.array(grid)[chosen, 0], "x", color=colour, label=name)
     axes.axvspan(0.007, 0.009, color="#e69f00", alpha=0.25, label="the paper's border")
     axes.legend(fontsize=8)
+    axes.tick_params(which="minor", labelbottom=False)
+    axes.set_xticks([0.003, 0.01, 0.03], ["0.003", "0.01", "0.03"])
     finish(axes, "", "d nu / dt at the threshold (mV)", "maximum (mV s)")
 
 

@@ -119,7 +119,10 @@ def test_a_removed_barrier_is_caught(emulate, barrier, method):
 
 def test_an_overrun_is_caught(emulate):
     emulate(
-        edit=replacing("signals[slot * job.stride + thread] = value", "signals[slot * job.stride + thread + 1] = value")
+        edit=replacing(
+            "signals[slot * job.stride + thread] = value",
+            "signals[slot * job.stride + thread] = signals[4 * job.stride] = value",
+        )
     )
     with pytest.raises(KernelFault, match="overrun of shared memory"):
         sheet_run()

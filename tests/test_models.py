@@ -170,18 +170,15 @@ def test_redrawn_input_has_its_variance_at_any_step(dt, noise, variance):
     assert pushes.var() == pytest.approx(variance, rel=0.03)
 
 
-def test_a_scheduled_delay():
+def test_a_scheduled_delay(backend):
     class Echo(lt.Model):
         equations = "dx/dt = -20 * delayed(x, lag)\noutput = x"
         defaults = {"lag": 0.02}
 
     times = np.arange(21) * 0.01
     truth = reference.solve(lambda t, y, past, middle: -20 * past(t - 0.02 - 0.2 * t), [[1.0]], times, [0.025], [0.02])
-    for backend in ("numpy", "numba"):
-        run = lt.Simulation(Echo(), inputs=[lt.Ramp("lag", base=0.02, to=0.06, end=0.2)], initial={"x": 1}).run(
-            0.2, every=0.01, backend=backend
-        )
-        assert_allclose(run.output, truth[:, 0], atol=1e-6)
+    simulation = lt.Simulation(Echo(), inputs=[lt.Ramp("lag", base=0.02, to=0.06, end=0.2)], initial={"x": 1})
+    assert_allclose(simulation.run(0.2, every=0.01, backend=backend).output, truth[:, 0], atol=1e-6)
 
 
 def test_a_link_delay_under_one_step_is_reported_and_nears_no_delay():

@@ -152,3 +152,15 @@ def test_resection_repeats_the_map_on_each_cut_sheet():
         )
     assert found.prolonged_before.values.tolist() == [2, 2]
     assert found.prolonged_left.values.tolist() == [0, 2]
+
+
+def test_measures_of_differing_size_can_be_kept():
+    sheet = lt.hexagonal(21, 19)
+    inputs = [lt.Pulse(sheet.box((-9, -9), (-8, 9)), to=300), lt.Reset(sheet.box((-9, 0), (9, 9)), at=0.3)]
+    keep = ["spiral_tips", "phase", "discharge", "spectrogram"]
+    found = lt.sweep(
+        lt.Simulation(lt.JansenRit(B=28), sheet, inputs), 0.5, R=[2, 24], keep=keep, record={"every": 0.004}
+    )
+    assert found.spiral_tips_most.values.tolist() == [0, 1]
+    assert found.spiral_tips_x.notnull().any("tip").values.tolist() == [False, True]
+    assert found.phase.dims == ("R", "time", "node")

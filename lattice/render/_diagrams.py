@@ -1,5 +1,6 @@
 """Bifurcation diagrams and phase portraits. Each is drawn into given axes, so that they can be overlaid."""
 
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -34,33 +35,32 @@ def diagram_figure(result: xr.Dataset, axes: Axes | None) -> Figure:
     else:
         handles = dict(zip(*axes.get_legend_handles_labels()[::-1], strict=True))
         if handles:
-            axes.legend(handles.values(), handles.keys(), frameon=False, fontsize=8)
+            axes.legend(handles.values(), handles.keys(), edgecolor="none", framealpha=0.9, fontsize=8)
         style.open_frame(axes)
     figure = axes.get_figure(root=True)
     assert isinstance(figure, Figure)
     return figure
 
 
-def _by_stability(axes: Any, stable: np.ndarray, *columns: np.ndarray, special: Any = False, **look: Any) -> None:
-    """Solid where stable, dashed where not. A special point is on the border, and belongs to both."""
-    stable = stable | (special & (np.append(stable[1:], False) | np.append(False, stable[:-1])))
-    solid = stable[:-1] & stable[1:]
-    changes = [0, *(np.flatnonzero(np.diff(solid)) + 1), len(solid)]
-    for first, last in zip(changes, changes[1:] if len(solid) else [], strict=False):
-        line = {"linestyle": "-", "linewidth": 1.5} if solid[first] else {"linestyle": "--", "linewidth": 0.9}
-        axes.plot(
-            *(column[first : last + 1] for column in columns),
-            **line,
-            **look | ({} if solid[first] else {"label": None}),
-        )
+def _by_stability(axes: Any, branch: xr.Dataset, *columns: np.ndarray, **look: Any) -> None:
+    """Solid where stable, dashed where not, dotted where that is not known. A special point belongs to both sides."""
+    stable = branch.stable.values.astype(bool)
+    if "kind" in branch:
+        stable = stable | ((branch.kind.values != "") & (np.append(stable[1:], False) | np.append(False, stable[:-1])))
+    unknown = branch.unstable.values < 0 if "unstable" in branch else np.zeros(len(stable), bool)
+    lines = np.select([stable[:-1] & stable[1:], unknown[:-1] | unknown[1:]], ["-", ":"], "--")
+    first = 0
+    for line, segments in groupby(lines):
+        last = first + len(list(segments))
+        thin = {} if line == "-" else {"linewidth": 0.9, "label": None}
+        axes.plot(*(column[first : last + 1] for column in columns), linestyle=line, **look | thin)
+        first = last
 
 
 def _branch(axes: Axes, result: xr.Dataset, heights: list[xr.DataArray], **look: Any) -> None:
     parameter, kinds = result[result.attrs["varied"]], result.kind.values
     for height in heights:
-        _by_stability(
-            axes, result.stable.values.astype(bool), parameter.values, height.values, special=kinds != "", **look
-        )
+        _by_stability(axes, result, parameter.values, height.values, **look)
     for kind in sorted(set(kinds) - {""}):
         marker, colour = _MARKS[kind]
         axes.plot(
@@ -130,7 +130,7 @@ def _manifold(axes: Any, result: xr.Dataset) -> None:
         axes.plot(*loop.T, color=_SECOND, alpha=0.45, linewidth=0.8, label="fast cycles")
     manifold = result.manifold.values
     manifold = np.where(((low <= manifold[:, 2]) & (manifold[:, 2] <= high))[:, None], manifold, np.nan)
-    _by_stability(axes, result.stable.values.astype(bool), *manifold.T, color=_ORBIT, label="fast equilibria")
+    _by_stability(axes, result, *manifold.T, color=_ORBIT, label="fast equilibria")
     axes.plot(
         *result.trajectory.values[result.sizes["time"] // 3 :].T, color=style.INK, linewidth=1.2, label="trajectory"
     )
