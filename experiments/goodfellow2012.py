@@ -63,7 +63,7 @@ def two_nodes(report: Report) -> None:
         trace = run.output.sel(time=slice(float(run.pulse_end[0]), None)).values[:, 1]
         return int(((trace[1:-1] > trace[:-2]) & (trace[1:-1] > trace[2:]) & (trace[1:-1] > 6)).sum())
 
-    for axes, duration in ((panels[4], 0.1), (panels[5], 0.15)):
+    for axes, duration in ((panels[4], 0.1), (panels[5], 0.2)):
         run = lt.Simulation(model, pair, [lt.Pulse("all", to=150, start=0.5, duration=duration)]).run(2)
         report.claim(f"Fig. 1e: a prolonged response to strength 150 for {duration} s", "yes", late_maxima(run) > 1)
         draw(axes, run.output, f"e   strength 150 for {duration} s", 35)
