@@ -18,7 +18,8 @@ import lattice as lt
 HERE = Path(__file__).parent
 # For each workload, the ways of summing over neighbours that JAX may choose from. The fastest counts.
 FORMS = {name: ["shifts"] for name in ("sheet", "large", "sweep", "map")}
-FORMS |= {"exponential": ["matrix", "table", "segments", "stencil"], "graph": ["table", "segments"]}
+# On the graph a table of links is slower than segments.
+FORMS |= {"exponential": ["matrix", "table", "segments", "stencil"], "graph": ["segments"]}
 
 
 class Baseline:
