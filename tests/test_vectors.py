@@ -3,18 +3,17 @@
 import ctypes
 import os
 
-import llvmlite.binding as llvm
 import numpy as np
 import pytest
 from llvmlite import ir
 
 from lattice import _cache
-from lattice.backends.cpu import _machine_code
+from lattice.backends.cpu import _machine_code, _objects
 from lattice.backends.cpu._vectors import Avx512Vectors, Vectors
 
 KINDS = [
     Vectors,
-    pytest.param(Avx512Vectors, marks=pytest.mark.skipif(not _machine_code._has_avx512(), reason="needs AVX-512")),
+    pytest.param(Avx512Vectors, marks=pytest.mark.skipif(not _objects.has_avx512(), reason="needs AVX-512")),
 ]
 
 
@@ -26,8 +25,8 @@ def apply(kind, formula, values):
     builder.position_at_end(function.append_basic_block())
     builder.store(vectors.formula(formula, {"x": builder.load(function.args[0], align=4)}), function.args[0], align=4)
     builder.ret_void()
-    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(str(module)), _machine_code._machine())
-    native = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(engine.get_function_address("apply"))
+    address_of = _objects.loaded(f"test {kind.__name__} {formula} {values.dtype}", lambda: str(module))
+    native = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(address_of("apply"))
     results = np.resize(values, -(-len(values) // 16) * 16)
     for address in range(results.ctypes.data, results.ctypes.data + results.nbytes, 16 * values.itemsize):
         native(address)
@@ -91,9 +90,9 @@ def test_values_and_sizes_compile_nothing_but_another_processor_does(monkeypatch
     run(15, 9)
     assert not compilations
 
-    if "+avx2" not in _machine_code.processor()[1]:
+    if "+avx2" not in _objects.processor()[1]:
         pytest.skip("the rest needs an x86 processor with AVX2")
-    monkeypatch.setattr(_machine_code, "processor", lambda: ("x86-64-v3", ""))
+    monkeypatch.setattr(_objects, "processor", lambda: ("x86-64-v3", ""))
     monkeypatch.setattr(_machine_code, "compiled", _machine_code.compiled.__wrapped__)
     np.testing.assert_allclose(run(20, 5), usual, atol=1e-10)
     assert compilations

@@ -3,6 +3,7 @@
 import os
 from dataclasses import dataclass
 from functools import cache
+from importlib.util import find_spec
 
 import numpy as np
 
@@ -52,6 +53,9 @@ def stepper_class(backend: str) -> type[Stepper]:
         return CupyStepper
     if backend == "numba":
         try:
+            # Numba is imported only to compile, which may be long after this.
+            if find_spec("numba") is None:
+                raise ImportError("it is not installed")
             from lattice.backends.cpu._numba import NumbaStepper
         except ImportError as error:
             raise BackendError(f"the numba back end needs Numba ({error}). Run: pip install numba") from error

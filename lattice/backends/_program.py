@@ -8,6 +8,7 @@ falloff, which is 1 / (1 + 2**x), and if_less.
 """
 
 import json
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass
 from functools import cache, lru_cache
@@ -130,6 +131,10 @@ def derivatives_for(recipe: Recipe) -> dict[str, Any]:
 
 def _generated(key: str, generate: Callable[[], dict[str, Any]]) -> dict[str, Any]:
     return json.loads(_cache.cached(key, lambda: json.dumps(generate()).encode()))
+
+
+def names_in(formula: str) -> list[str]:
+    return re.findall(r"\b[A-Za-z]\w*\b(?!\()", formula)
 
 
 def evaluate(lines: list[Line], values: Mapping[str, Any]) -> dict[str, Any]:

@@ -9,8 +9,8 @@ from functools import cache
 
 import sympy as sp
 
-from lattice.backends._program import Draw, Line, Pass, Program, Recall, Recipe
-from lattice.backends.codegen._writer import Writer, names_in
+from lattice.backends._program import Draw, Line, Pass, Program, Recall, Recipe, names_in
+from lattice.backends.codegen._writer import Writer
 from lattice.models import _equations
 from lattice.models._symbolic import System
 

@@ -1,21 +1,15 @@
 """Writes SymPy expressions as named lines, and moves what depends on parameters alone out of the step."""
 
 import math
-import re
 from collections import defaultdict
 from collections.abc import Collection, Iterable
 
 import sympy as sp
 
-from lattice.backends._program import Line
+from lattice.backends._program import Line, names_in
 from lattice.models._symbolic import logistic, parameter
 
-_NAME = re.compile(r"\b[A-Za-z]\w*\b(?!\()")
 _LARGEST_PRODUCT = 8  # higher whole powers call pow
-
-
-def names_in(formula: str) -> list[str]:
-    return _NAME.findall(formula)
 
 
 class Writer:

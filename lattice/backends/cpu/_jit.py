@@ -1,57 +1,98 @@
-"""Numba's settings for this package, and the two things that Python cannot say."""
+"""Has Numba translate a Python loop into LLVM's text, behind the signature that `_native` describes."""
 
 from collections.abc import Callable
+from functools import reduce
+from types import FunctionType
 from typing import Any
 
+import llvmlite.binding as llvm
 import numba
 from llvmlite import ir
-from numba.core import event
 from numba.extending import intrinsic
+from numba.np.arrayobj import populate_array
 
-from lattice import _cache
+from lattice.backends.cpu import _primitives
+from lattice.backends.cpu._native import FREE, SLOT, Kind
 
+_WORD = ir.IntType(64)
+# Without reference counts and wrappers the code needs nothing of Numba or Python when it runs.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _intrinsic: Any = intrinsic  # whose first parameter is no argument, which a type checker cannot know
 
 
-def jit(function: Callable[..., Any]) -> Any:
-    """Compile without reference counts, whose atomic updates would make threads wait for each other."""
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
-    try:
-        return numba.njit(function, cache=True, **options)
-    except RuntimeError:  # there is no folder that Numba may write to
-        return numba.njit(function, **options)
+def source(loop: Callable[..., None], kinds: tuple[Kind, ...]) -> str:
+    """A module in which the function `entry` unpacks its arguments and runs `loop`."""
+    free = [numba.int64] * (loop.__code__.co_argcount - len(kinds))
+    signature = (*free, *(numba.types.Array(numba.from_dtype(k[0]), k[1], "C") if k else numba.int64 for k in kinds))
+    compiled = _jitted(loop)
+    compiled.compile(signature)
+    result = compiled.overloads[signature]
+    context, module = result.target_context, ir.Module()
+
+    entry = ir.Function(module, ir.FunctionType(ir.VoidType(), [_WORD.as_pointer(), *[_WORD] * FREE]), "entry")
+    builder = ir.IRBuilder(entry.append_basic_block())
+    words, *values = entry.args[: 1 + len(free)]
+    for slot, kind in enumerate(signature[len(free) :]):
+        first, *shape = (
+            builder.load(builder.gep(words, [_WORD(SLOT * slot + k)])) for k in range(1 + getattr(kind, "ndim", 0))
+        )
+        values.append(_array(context, builder, kind, first, shape) if shape else first)
+    callee = context.declare_function(module, result.fndesc)
+    context.call_conv.call_function(builder, callee, numba.none, signature, values)
+    builder.ret_void()
+    whole = llvm.parse_assembly(compiled.inspect_llvm(signature))
+    module.triple, module.data_layout = whole.triple, whole.data_layout
+    whole.link_in(llvm.parse_assembly(str(module)))
+    return str(whole)
+
+
+def _jitted(function: Any) -> Any:
+    """`function` under Numba, with the functions that it calls by name."""
+    called = {
+        name: _INTRINSICS.get(value) or _jitted(value)
+        for name in function.__code__.co_names
+        if isinstance(value := function.__globals__.get(name), FunctionType)
+    }
+    return numba.njit(FunctionType(function.__code__, function.__globals__ | called), **_OPTIONS)
+
+
+def _array(context: Any, builder: ir.IRBuilder, kind: Any, address: ir.Value, shape: list[ir.Value]) -> ir.Value:
+    array, size = context.make_array(kind)(context, builder), _WORD(kind.dtype.bitwidth // 8)
+    strides = [reduce(builder.mul, shape[axis + 1 :], size) for axis in range(len(shape))]
+    populate_array(array, builder.inttoptr(address, array.data.type), shape, strides, size, None)
+    return array._getvalue()
+
+
+def _place(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
+    return builder.gep(context.make_array(signature.args[0])(context, builder, values[0]).data, [values[1]])
 
 
 @_intrinsic
-def call_address(_: Any, address: Any, arguments: Any) -> Any:
-    """Call the native function at `address` with a tuple of integers and addresses. It returns a float."""
-
+def _call(_: Any, address: Any, arguments: Any) -> Any:
     def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
+        kind = ir.FunctionType(ir.VoidType(), [_WORD] * len(arguments))
         integers = [builder.extract_value(values[1], k) for k in range(len(arguments))]
-        kind = ir.FunctionType(ir.DoubleType(), [value.type for value in integers])
-        return builder.call(builder.inttoptr(values[0], kind.as_pointer()), integers)
+        builder.call(builder.inttoptr(values[0], kind.as_pointer()), integers)
+        return context.get_dummy_value()
 
-    return numba.float64(address, arguments), generate
+    return numba.none(numba.int64, arguments), generate
 
 
 @_intrinsic
-def take_ticket(_: Any, counter: Any) -> Any:
-    """Add one to counter[0], and return what it was. No two threads get the same number."""
-
+def _peek(_: Any, counters: Any, index: Any) -> Any:
     def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
-        place = context.make_array(counter)(context, builder, values[0]).data
-        return builder.atomic_rmw("add", place, ir.IntType(64)(1), "monotonic")
+        return builder.load_atomic(_place(context, builder, signature, values), "acquire", 8)
 
-    return numba.int64(counter), generate
-
-
-class _Announcer(event.Listener):
-    def on_start(self, compilation: event.Event) -> None:
-        if compilation.data["dispatcher"].py_func.__module__.startswith("lattice."):
-            _cache.announce_compiling()
-
-    def on_end(self, compilation: event.Event) -> None:
-        pass
+    return numba.int64(counters, numba.int64), generate
 
 
-event.register("numba:compile", _Announcer())
+@_intrinsic
+def _count_on(_: Any, counters: Any, index: Any, expected: Any) -> Any:
+    def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
+        place, following = _place(context, builder, signature, values), builder.add(values[2], _WORD(1))
+        return builder.extract_value(builder.cmpxchg(place, values[2], following, "seq_cst"), 1)
+
+    return numba.boolean(counters, numba.int64, numba.int64), generate
+
+
+_INTRINSICS: dict[Any, Any] = {_primitives.call: _call, _primitives.peek: _peek, _primitives.count_on: _count_on}

@@ -2,166 +2,156 @@
 
 On a sheet, neighbouring targets have neighbouring sources. Such a *run* is one plain load of the signal, times a
 pattern of weights that has zeros where a target lacks the link. Few patterns occur, and each is kept once. The links
-that fit no run are *loose*: their sources are gathered lane by lane. So one piece of code serves every network.
+that fit no run are *loose*, and are added up one by one. So one piece of code serves every network.
 """
 
+import math
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from lattice.backends.cpu._jit import jit
+from lattice.backends.cpu._native import bound
 from lattice.networks._network import Network
 
 FIXED_RUNS = 6  # all that a hexagonal sheet needs; they are read without a loop
-MORE_RUNS, LOOSE, HEAD = 2 * FIXED_RUNS, 2 * FIXED_RUNS + 1, 2 * FIXED_RUNS + 2
+MORE_RUNS, HEAD = 2 * FIXED_RUNS, 2 * FIXED_RUNS + 1
 _PATTERN_TABLE = 4093
-
-
-class Packed(NamedTuple):
-    """A run is two numbers: its first source, perhaps before node 0, and where its weights begin in `patterns`."""
-
-    heads: np.ndarray  # [vector + 1, HEAD]: the fixed runs, then where further runs and the loose entries begin
-    runs: np.ndarray
-    patterns: np.ndarray
-    loose_sources: np.ndarray  # [entry, lane]
-    loose_weights: np.ndarray
-
-
-class _Scratch(NamedTuple):
-    sharing: np.ndarray  # how many of a vector's links would be in the run that starts at [source + lanes]
-    run_at: np.ndarray  # which of its runs that is
-    firsts: np.ndarray  # [run]
-    drafts: np.ndarray  # [run, lane]
-    table: np.ndarray  # where patterns seen before are, by their hash
+_BLOCK, _LOOSE_BLOCK = 512, 2048  # nodes. In a larger block, more loose links have sources in the same cache line.
 
 
 class Links(NamedTuple):
-    packed: Packed
-    addresses: np.ndarray
+    """A run is two numbers: its first source, perhaps before node 0, and where its weights begin in `patterns`."""
+
+    heads: np.ndarray  # [vector + 1, HEAD]: the fixed runs, then where further runs begin
+    runs: np.ndarray
+    patterns: np.ndarray
+    loose_starts: np.ndarray  # [block + 1]
+    loose_sources: np.ndarray  # rising within each block
+    loose_targets: np.ndarray  # counted from the block's first node
+    loose_weights: np.ndarray
+    block: int  # nodes in a block
     reach: int  # the largest difference between the numbers of two linked nodes
 
 
-_known: WeakKeyDictionary[Network, dict[np.dtype, Links]] = WeakKeyDictionary()
+_known: WeakKeyDictionary[Network, dict[tuple[np.dtype, int], Links]] = WeakKeyDictionary()
 
 
 def links_of(network: Network, dtype: np.dtype, lanes: int) -> Links:
     known = _known.setdefault(network, {})
-    if dtype not in known:
-        known[dtype] = _arranged(network, dtype, lanes)
-    return known[dtype]
+    if (dtype, lanes) not in known:
+        known[dtype, lanes] = _arranged(network, dtype, lanes)
+    return known[dtype, lanes]
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
     """An array that starts on a cache line."""
-    size = int(np.prod(shape))
+    size = math.prod(shape)
     raw = np.zeros(size + 64 // dtype.itemsize, dtype)
     skip = -raw.ctypes.data % 64 // dtype.itemsize
     return raw[skip : skip + size].reshape(shape)
 
 
 def _arranged(network: Network, dtype: np.dtype, lanes: int) -> Links:
-    matrix, nodes = network.weights, len(network)
-    firsts = np.arange(0, nodes, lanes)
-    shortest_run = max(2, lanes // 8)
+    matrix, nodes, shortest_run = network.weights, len(network), max(2, lanes // 8)
     # Upper bounds. The pages that stay unused are never touched, and take no memory.
     most_runs = matrix.nnz // shortest_run + 2
-    most_loose = int(np.maximum.reduceat(np.diff(matrix.indptr), firsts).sum())
-    packed = Packed(
-        np.zeros((len(firsts) + 1, HEAD), np.int32),
-        np.zeros((most_runs, 2), np.int32),
-        aligned_zeros((most_runs * lanes,), dtype),
-        np.zeros((most_loose, lanes), np.int32),
-        aligned_zeros((most_loose, lanes), dtype),
-    )
-    scratch = _Scratch(
-        sharing=np.zeros(nodes + lanes, np.int32),
-        run_at=np.full(nodes + lanes, -1, np.int32),
-        firsts=np.zeros(min(most_runs, nodes + lanes), np.int32),
-        drafts=np.zeros((min(most_runs, nodes + lanes), lanes), dtype),
-        table=np.zeros(_PATTERN_TABLE, np.int64),
-    )
-    arrays = matrix.indptr.astype(np.int32, copy=False), matrix.indices.astype(np.int32, copy=False), matrix.data
-    reach = _pack(*arrays, packed, shortest_run, scratch)
-    return Links(packed, np.array([array.ctypes.data for array in packed]), reach)
+    heads, runs = np.zeros((-(-nodes // lanes) + 1, HEAD), np.int32), np.zeros((most_runs, 2), np.int32)
+    patterns, loose = aligned_zeros((most_runs * lanes,), np.dtype(float)), np.zeros((2, matrix.nnz), np.int32)
+    drafts, totals = np.zeros((min(most_runs, nodes + lanes), lanes)), np.zeros(3, np.int64)
+    scratch = np.zeros((3, nodes + lanes), np.int32), drafts, np.zeros(_PATTERN_TABLE, np.int64)
+    given = (np.ascontiguousarray(*pair) for pair in ((matrix.indptr, np.int32), (matrix.indices, np.int32)))
+    bound(
+        _pack, *given, np.ascontiguousarray(matrix.data), shortest_run, heads, runs, patterns, loose, totals, *scratch
+    )()
+
+    used, count, reach = totals.tolist()
+    weights = aligned_zeros((used,), dtype)
+    weights[:] = patterns[:used]
+    (links, targets), block = loose[:, :count], _LOOSE_BLOCK if count > nodes // 2 > 8 * _LOOSE_BLOCK else _BLOCK
+    sources = matrix.indices[links].astype(np.int32, copy=False)
+    order = np.argsort((targets // block).astype(np.int64) * nodes + sources)
+    starts = np.searchsorted(targets, np.arange(0, nodes + block, block, dtype=np.int32)).astype(np.int32)
+    by_source = sources[order], (targets % block).astype(np.uint16)[order], matrix.data[links].astype(dtype)[order]
+    return Links(heads, runs, weights, starts, *by_source, block, reach)
 
 
-@jit
 def _pack(
-    starts: np.ndarray, sources: np.ndarray, weights: np.ndarray, packed: Packed, shortest_run: int, scratch: _Scratch
-) -> int:
-    sharing, run_at, firsts, drafts, table = scratch
-    nodes, lanes, heads = len(starts) - 1, drafts.shape[1], packed.heads
-    runs = loose = reach = 0
-    patterns = lanes  # the first is all zeros, for the head's unused runs
+    starts: np.ndarray,
+    sources: np.ndarray,
+    weights: np.ndarray,
+    shortest_run: int,
+    heads: np.ndarray,
+    runs: np.ndarray,
+    patterns: np.ndarray,
+    loose: np.ndarray,
+    totals: np.ndarray,
+    scratch: np.ndarray,
+    drafts: np.ndarray,
+    table: np.ndarray,
+) -> None:
+    """`loose` gets the number and the target of each loose link; `totals` the size of both, and the reach."""
+    # By a run's first source + lanes: how many of a vector's links it would have, and which run it is, from 1.
+    sharing, run_at, firsts = scratch[0], scratch[1], scratch[2]
+    nodes, lanes = len(starts) - 1, drafts.shape[1]
+    more = count = reach = 0
+    used, is_plain = lanes, False  # the first pattern is all zeros, for the head's unused runs
     for vector in range(len(heads) - 1):
-        first = vector * lanes
-        used, found, entries = min(lanes, nodes - first), 0, 0
-        is_plain = vector > 0 and heads[vector - 1, MORE_RUNS] == runs and heads[vector - 1, LOOSE] == loose
-        if is_plain and used == lanes and _repeats(starts, sources, weights, first, lanes):
+        first, found, before = vector * lanes, 0, count
+        width = min(lanes, nodes - first)
+        if is_plain and width == lanes and _repeats(starts, sources, weights, first, lanes):
             for run in range(FIXED_RUNS):
-                pattern = heads[vector - 1, 2 * run + 1]
-                heads[vector, 2 * run], heads[vector, 2 * run + 1] = (
-                    heads[vector - 1, 2 * run] + lanes * (pattern > 0),
-                    pattern,
-                )
-            used = 0
+                pattern = heads[vector, 2 * run + 1] = heads[vector - 1, 2 * run + 1]
+                heads[vector, 2 * run] = heads[vector - 1, 2 * run] + lanes * (pattern > 0)
+            width = 0
 
-        for lane in range(used):
+        for lane in range(width):
             for link in range(starts[first + lane], starts[first + lane + 1]):
                 sharing[sources[link] - lane + lanes] += 1
                 reach = max(reach, abs(sources[link] - first - lane))
-        for lane in range(used):
-            entry = 0
+        for lane in range(width):
             for link in range(starts[first + lane], starts[first + lane + 1]):
                 place = sources[link] - lane + lanes
                 if sharing[place] < shortest_run:
-                    packed.loose_sources[loose + entry, lane] = sources[link]
-                    packed.loose_weights[loose + entry, lane] = weights[link]
-                    sharing[place], entry = 0, entry + 1
+                    loose[0, count], loose[1, count], sharing[place], count = link, first + lane, 0, count + 1
                     continue
-                if run_at[place] < 0:
-                    run_at[place], firsts[found], found = found, place - lanes, found + 1
-                drafts[run_at[place], lane] = weights[link]
-            entries = max(entries, entry)
+                if run_at[place] == 0:
+                    run_at[place], firsts[found], found = found + 1, place - lanes, found + 1
+                drafts[run_at[place] - 1, lane] = weights[link]
 
         for run in range(found):
-            pattern, patterns = _file_pattern(drafts, run, packed.patterns, patterns, table)
-            run_at[firsts[run] + lanes], sharing[firsts[run] + lanes] = -1, 0
+            pattern = _filed(drafts, run, patterns, used, table)
+            used = max(used, pattern + lanes)
+            run_at[firsts[run] + lanes] = sharing[firsts[run] + lanes] = 0
             if run < FIXED_RUNS:
                 heads[vector, 2 * run], heads[vector, 2 * run + 1] = firsts[run], pattern
             else:
-                packed.runs[runs, 0], packed.runs[runs, 1], runs = firsts[run], pattern, runs + 1
-        loose += entries
-        heads[vector + 1, MORE_RUNS], heads[vector + 1, LOOSE] = runs, loose
-    return reach
+                runs[more, 0], runs[more, 1], more = firsts[run], pattern, more + 1
+        heads[vector + 1, MORE_RUNS], is_plain = more, found <= FIXED_RUNS and count == before
+    totals[0], totals[1], totals[2] = used, count, reach
 
 
-@jit
 def _repeats(starts: np.ndarray, sources: np.ndarray, weights: np.ndarray, first: int, lanes: int) -> bool:
     """Whether a vector's links are those of the vector before, moved on. Inside a large sheet, nearly all are."""
     count, same = starts[first] - starts[first - lanes], True
     for node in range(first + 1, first + lanes + 1):
         same &= starts[node] - starts[node - lanes] == count
-    if same:
-        new, old = slice(starts[first], starts[first] + count), slice(starts[first - lanes], starts[first])
-        new_sources, old_sources, new_weights, old_weights = sources[new], sources[old], weights[new], weights[old]
-        for link in range(len(new_sources)):
-            same &= (new_sources[link] == old_sources[link] + lanes) & (new_weights[link] == old_weights[link])
+    for link in range(starts[first], starts[first] + count * same):
+        new, old = np.uint64(link), np.uint64(link - count)  # unsigned indices make this vector code
+        same &= (sources[new] == sources[old] + lanes) & (weights[new] == weights[old])
     return same
 
 
-@jit
-def _file_pattern(drafts: np.ndarray, run: int, patterns: np.ndarray, used: int, table: np.ndarray) -> tuple[int, int]:
-    """Move a draft into `patterns`, unless it is there. Returns its place, and how much of `patterns` is now used."""
+def _filed(drafts: np.ndarray, run: int, patterns: np.ndarray, free: int, table: np.ndarray) -> int:
+    """Move a draft into `patterns` at `free`, unless `table` finds it there already. Returns its place."""
     lanes, signature = drafts.shape[1], 0.0
     for lane in range(lanes):
         signature = 1.618 * signature + abs(drafts[run, lane])
-    slot = int(np.log(1 + signature) % 1 * 1e9) % _PATTERN_TABLE if signature < np.inf else 0
+    slot = int(np.log(1 + signature) * 1e9) % _PATTERN_TABLE if signature < np.inf else 0
     same = True
     for lane in range(lanes):
         same &= patterns[table[slot] + lane] == drafts[run, lane]
-        patterns[used + lane], drafts[run, lane] = drafts[run, lane], 0
+        patterns[free + lane], drafts[run, lane] = drafts[run, lane], 0
     if not same:
-        table[slot], used = used, used + lanes
-    return table[slot], used
+        table[slot] = free
+    return table[slot]

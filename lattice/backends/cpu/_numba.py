@@ -1,16 +1,17 @@
-"""Shares a chunk out among threads: whole cells if there are enough, otherwise stretches of each cell."""
+"""The tuned CPU back end: binds a job's arrays to native code, and runs it on several threads."""
 
 import os
 from concurrent.futures import ThreadPoolExecutor, wait
 from functools import cache
-from typing import Any
+from importlib import metadata
+from itertools import accumulate
 
-import numba
 import numpy as np
 
+from lattice.backends._program import Pass
 from lattice.backends._stepper import Chunk, Job, Stepper
-from lattice.backends.cpu import _driver, _links, _machine_code
-from lattice.backends.cpu._driver import BLOCK
+from lattice.backends.cpu import _links, _loops, _machine_code, _objects, _tiles
+from lattice.backends.cpu._native import Bound, bound
 
 _CACHE_BYTES = 500_000  # a share of one core's second-level cache
 _WORTH_A_THREAD = 30_000  # node-passes; less takes no longer than waking the thread
@@ -18,102 +19,86 @@ _WORTH_A_THREAD = 30_000  # node-passes; less takes no longer than waking the th
 
 class NumbaStepper(Stepper):
     def __init__(self, job: Job) -> None:
-        lanes, program, weights = _machine_code.vector_lanes(job.dtype), job.program, job.network.weights
+        lanes, program, links = _machine_code.vector_lanes(job.dtype), job.program, job.network.weights.nnz
         # A vector of zeros follows each row, for runs that stick out. An odd count spreads rows over the cache's sets.
         super().__init__(job, (-(-job.nodes // lanes) + 1 | 1) * lanes)
-        self._code = _machine_code.compiled(program, job.dtype)
+        self._passes = _machine_code.compiled(program, job.dtype)
         self._links = _links.links_of(job.network, job.dtype, lanes)
-        self._blocks = -(-job.nodes // BLOCK)
-        self._spare = np.empty(BLOCK)
+        self._row = {name: index for index, name in enumerate(program.rows)}
+        self._fills = [self._fills_for(one) for one in program.passes]
 
-        def table(rows: list[Any], width: int) -> np.ndarray:
-            return np.array(rows, np.int64).reshape(-1, width)
-
-        row = {name: index for index, name in enumerate(program.rows)} | {"": -1}
-        passes = list(enumerate(program.passes))
-        halo = -(-(self._links.reach + lanes) // BLOCK) if weights.nnz else 0
-        window = max(halo, 1) * BLOCK * len(program.rows) * job.dtype.itemsize
-        self._plan = _driver.Plan(
-            data=self.data,
-            history=self.history,
-            uniforms=self.uniforms,
-            nodes=job.nodes,
-            halo=halo,
-            depth=max(1, _CACHE_BYTES // window) if self._blocks > 1 else 1,
-            passes=self._code.addresses,
-            links=self._links.addresses,
-            draws=table([(k, row[d.row], d.channel, d.uniform) for k, one in passes for d in one.draws], 4),
-            recalls=table([(k, row[r.row], *r[1:3], row[r.delay]) for k, one in passes for r in one.recalls], 5),
-            memories=table([[row[name] for name in cubic] for cubic in program.memories], 4),
-            recorded=np.array([row[name] for name in program.recorded], np.int64),
-            recorded_nodes=job.recorded_nodes.astype(np.int64, copy=False),
-            recorded_starts=np.searchsorted(job.recorded_nodes, np.arange(self._blocks + 1) * BLOCK),
-            noise_keys=job.noise_keys,
-            noise_holds=job.noise_holds,
-            link_starts=weights.indptr.astype(np.int32, copy=False),
-            link_sources=weights.indices.astype(np.int32, copy=False),
-            link_weights=weights.data,
-            link_delays=job.link_delays,
-        )
+        size = self._links.block
+        halo = -(-(self._links.reach + lanes) // size) if links else 0
+        window = max(halo, 1) * size * len(program.rows) * job.dtype.itemsize
+        depth = max(1, _CACHE_BYTES // window) if job.nodes > size else 1
+        effort = min(size, job.nodes) * (1 + links // job.nodes // 8 + len(self._links.loose_sources) // job.nodes)
+        self._blocks = _tiles.Blocks(job.nodes, size, halo, depth, effort)
+        self._recorded_starts = np.searchsorted(job.recorded_nodes, np.arange(self._blocks.number + 1) * size)
+        self._spare_size = size * max(len(one.gathers) for one in program.passes)
 
     @classmethod
     def device(cls) -> str:
-        return f"Numba {numba.__version__}, {_machine_code.processor()[0]}"
+        return f"Numba {metadata.version('numba')}, {_objects.processor()[0]}"
 
     def advance(self, chunk: Chunk) -> np.ndarray:
-        cells, blocks, halo, threads = len(chunk.cells), self._blocks, self._plan.halo, self.job.threads
-        sums = np.empty((cells, chunk.steps, blocks))
-        work = _driver.Work(chunk.cells, chunk.start, chunk.clock, chunk.every, chunk.frames, chunk.first_frame, sums)
-        passes = chunk.steps * len(self._code.addresses)
+        job, blocks = self.job, self._blocks
+        sums = np.empty((job.cells, chunk.steps, blocks.number))
+        arguments = _machine_code.Arguments(self.data, self.uniforms, chunk.clock, sums, chunk.start, job.nodes)
+        calls = [
+            [*fills, Bound(address, *arguments, *self._links)]
+            for fills, address in zip(self._fills, self._passes, strict=True)
+        ]
+        calls[-1] += self._after_step(chunk)
+        table = np.array([one.addresses for group in calls for one in group], np.int64)
+        starts = np.array([0, *accumulate(map(len, calls))], np.int64)
 
-        parts = 1 if cells >= 4 * threads or cells % threads == 0 else min(threads, blocks)
-        while parts > 1 and blocks // parts * BLOCK * self._between_meetings(parts, passes) < _WORTH_A_THREAD:
-            parts -= 1
-        edges = np.arange(parts + 1) * blocks // parts
-        drifts = np.array([0, *[halo] * (parts - 1), 0])
-        bodies = _for_each_cell(cells, edges[:-1], edges[1:], drifts[:-1], -drifts[1:])
-        seams = _for_each_cell(cells, edges[1:-1], edges[1:-1], -drifts[1:-1], drifts[1:-1])
-        stride = self._between_meetings(parts, passes)
-        for first in range(0, passes, stride):
-            count = min(stride, passes - first)
-            self._run(work, bodies, first, count, cells * self.job.nodes * count)
-            if len(seams) and count > 1:
-                self._run(work, seams, first, count, len(seams) * halo * BLOCK * count**2)
+        passes = chunk.steps * len(calls)
+        tiles, length = _tiles.tiles_for(chunk.cells, blocks, passes, job.threads)
+        plan = tiles, np.zeros(len(tiles) + 1, np.int64), table, starts, chunk.start, passes, length, _tiles.GIVE_WAY
+        effort = len(chunk.cells) * blocks.number * blocks.effort * passes
+        self._on_threads(bound(_tiles.run_tiles, *plan, *blocks[:4]), min(len(tiles), 1 + effort // _WORTH_A_THREAD))
         with np.errstate(all="ignore"):
-            return sums.sum(axis=2) / self.job.nodes
+            return sums[chunk.cells].sum(axis=2) / job.nodes
 
     def survey(self, cells: np.ndarray) -> np.ndarray:
-        found = np.empty((len(cells), 4))
-        _driver.survey(self._plan, cells, self.job.scales, self.job.reference_row, self._spare, found)
+        job, found = self.job, np.empty((len(cells), 4))
+        bound(_loops.survey, self.data, job.nodes, cells, job.scales, job.reference_row, np.empty(512), found)()
         return found
 
-    def _between_meetings(self, parts: int, passes: int) -> int:
-        """How many passes the threads can take before the seams between their stretches must catch up."""
-        if parts == 1 or self._plan.halo == 0:
-            return passes
-        return max(1, min(passes, 2 * max(self._plan.depth, 12), self._blocks // parts // (2 * self._plan.halo)))
+    def _fills_for(self, one: Pass) -> list[Bound]:
+        job, row, weights = self.job, self._row, self.job.network.weights
+        noise = self.data, job.noise_keys, job.noise_holds
+        fills = [bound(_loops.fill_noise, *noise, row[draw.row], draw.channel, draw.uniform) for draw in one.draws]
+        for recall in one.recalls:
+            past = self.data, self.history, row[recall.row], recall.memory, recall.half_steps
+            if recall.delay:
+                fills.append(bound(_loops.fill_own_past, *past, row[recall.delay]))
+            else:
+                links = map(np.ascontiguousarray, (weights.indptr, weights.indices, weights.data, job.link_delays))
+                fills.append(bound(_loops.fill_arrivals, *past, *links))
+        return fills
 
-    def _run(self, work: _driver.Work, tiles: np.ndarray, first: int, count: int, effort: int) -> None:
-        arguments = self._plan, work, tiles, np.zeros(1, np.int64), first, count
-        threads = min(self.job.threads, len(tiles), 1 + effort // _WORTH_A_THREAD)
-        helpers = [
-            _pool(self.job.threads, os.getpid()).submit(_driver.run_tiles, *arguments) for _ in range(threads - 1)
+    def _after_step(self, chunk: Chunk) -> list[Bound]:
+        program, nodes = self.job.program, (self.job.recorded_nodes, self._recorded_starts)
+        calls = [
+            bound(_loops.record, self.data, self._row[name], *nodes, frames, chunk.every, chunk.first_frame)
+            for name, frames in zip(program.recorded, chunk.frames, strict=True)
         ]
+        if program.memories:
+            cubics = np.array([[self._row[name] for name in cubic] for cubic in program.memories], np.int64)
+            calls.append(bound(_loops.remember, self.data, self.history, cubics))
+        return calls
+
+    def _on_threads(self, work: Bound, most: int) -> None:
+        spares = self._zeros((min(self.job.threads, most), self._spare_size))
+        helpers = [_pool(self.job.threads, os.getpid()).submit(work, spare.ctypes.data) for spare in spares[1:]]
         try:
-            _driver.run_tiles(*arguments)
+            work(spares.ctypes.data)
         finally:
             wait(helpers)
-        for helper in helpers:
-            helper.result()
 
     def _zeros(self, shape: tuple[int, ...]) -> np.ndarray:
         return _links.aligned_zeros(shape, self.job.dtype)
-
-
-def _for_each_cell(cells: int, *columns: np.ndarray) -> np.ndarray:
-    tiles = np.empty((cells, len(columns[0]), 5), np.int64)
-    tiles[:, :, 0], tiles[:, :, 1:] = np.arange(cells)[:, None], np.transpose(columns)
-    return tiles.reshape(-1, 5)
 
 
 @cache

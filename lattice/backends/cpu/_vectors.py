@@ -34,7 +34,7 @@ class Vectors:
 
     def splat(self, scalar: ir.Value) -> ir.Value:
         empty = ir.Constant(ir.VectorType(scalar.type, self.lanes), ir.Undefined)
-        return self._shuffle(self.builder.insert_element(empty, scalar, INT32(0)), empty, [0] * self.lanes)
+        return self.shuffle(self.builder.insert_element(empty, scalar, INT32(0)), empty, [0] * self.lanes)
 
     def fma(self, a: ir.Value, b: ir.Value, c: ir.Value) -> ir.Value:
         return self._standard("fmuladd", a, b, c)
@@ -45,13 +45,16 @@ class Vectors:
     def if_less(self, left: ir.Value, right: ir.Value, then: ir.Value, otherwise: ir.Value) -> ir.Value:
         return self.builder.select(self.builder.fcmp_ordered("<", left, right), then, otherwise)
 
-    def pick(self, array: ir.Value, places: ir.Value, wanted: ir.Value) -> ir.Value:
-        """array[places] in the lanes in which `wanted` is not zero, and zero in the others."""
-        addresses, zero = self.builder.gep(array, [places], source_etype=self.real), self.constant(0)
-        addresses.type = ir.VectorType(array.type, self.lanes)  # llvmlite expects a single index
-        name = f"llvm.masked.gather.v{self.lanes}f{8 * self.dtype.itemsize}.v{self.lanes}p0"
-        arguments = addresses, INT32(self.dtype.itemsize), self.builder.fcmp_unordered("!=", wanted, zero), zero
-        return self._call(name, *arguments, result=self.type)
+    def sum_of_lanes(self, vector: ir.Value) -> ir.Value:
+        """In float64."""
+        if not self.double:
+            vector = self.builder.fpext(vector, ir.VectorType(ir.DoubleType(), self.lanes))
+        while (half := vector.type.count // 2) > 0:
+            vector = self.builder.fadd(*(self.shuffle(vector, vector, range(k, k + half)) for k in (0, half)))
+        return self.builder.extract_element(vector, INT32(0))
+
+    def shuffle(self, first: ir.Value, second: ir.Value, lanes: Sequence[int]) -> ir.Value:
+        return self.builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(INT32, len(lanes)), list(lanes)))
 
     def exp(self, x: ir.Value) -> ir.Value:
         """Overflows to infinity, underflows gradually, and passes NaN on."""
@@ -59,7 +62,7 @@ class Vectors:
         x = self._clamp(x, 1.1 * self._format.maxexp * math.log(2) + 8)
         whole = builder.fsub(self.fma(x, self.constant(1 / math.log(2)), rounder), rounder)
         rest = self.fma(whole, self.constant(-_LN2_LOW), self.fma(whole, self.constant(-_LN2_HIGH), x))
-        result = self._exp_near_zero(rest, 1, math.log(2) / 2, 11 if self.double else 6)
+        result = self._exp_near_zero(rest, 1, (-0.35, 0.35), 11 if self.double else 6)
         # Two factors, since 2**whole itself may be out of range.
         half = self.fma(whole, self.constant(0.5), rounder)
         for shifted in (half, builder.fadd(builder.fsub(whole, builder.fsub(half, rounder)), rounder)):
@@ -76,7 +79,9 @@ class Vectors:
         x = self._clamp(x, self._format.maxexp - 4)
         shifted = self.builder.fadd(x, self._rounder(1))
         rest = self.builder.fsub(x, self.builder.fsub(shifted, self._rounder(1)))
-        return self._exp_near_zero(rest, math.log(2), 0.5, 11 if self.double else 6), self._power_of_two(shifted)
+        return self._exp_near_zero(rest, math.log(2), (-0.5, 0.5), 11 if self.double else 6), self._power_of_two(
+            shifted
+        )
 
     def _value(self, node: Any, values: Mapping[str, ir.Value]) -> ir.Value:
         def of(*nodes: ast.expr) -> list[ir.Value]:
@@ -103,16 +108,11 @@ class Vectors:
     def _standard(self, function: str, *arguments: ir.Value) -> ir.Value:
         return self._call(f"llvm.{function}.v{self.lanes}f{8 * self.dtype.itemsize}", *arguments)
 
-    def _call(self, name: str, *arguments: ir.Value, result: ir.Type | None = None) -> ir.Value:
+    def _call(self, name: str, *arguments: ir.Value) -> ir.Value:
         module = self.builder.module
         if name not in module.globals:
-            ir.Function(
-                module, ir.FunctionType(result or arguments[0].type, [argument.type for argument in arguments]), name
-            )
+            ir.Function(module, ir.FunctionType(arguments[0].type, [argument.type for argument in arguments]), name)
         return self.builder.call(module.globals[name], arguments)
-
-    def _shuffle(self, first: ir.Value, second: ir.Value, lanes: Sequence[int]) -> ir.Value:
-        return self.builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(INT32, len(lanes)), list(lanes)))
 
     def _clamp(self, x: ir.Value, reach: float) -> ir.Value:
         """NaN fails both comparisons, and so gets through."""
@@ -127,11 +127,11 @@ class Vectors:
         places = ir.Constant(self._bits, [self._format.nmant] * self.lanes)
         return self.builder.bitcast(self.builder.shl(self.builder.bitcast(shifted, self._bits), places), self.type)
 
-    def _exp_near_zero(self, x: ir.Value, rate: float, reach: float, degree: int) -> ir.Value:
-        """exp(rate * x) for |x| <= reach: the Taylor series, its tail shortened by way of Chebyshev's."""
-        tail = np.polynomial.Polynomial([rate**power / math.factorial(power) for power in range(2, 20)])
-        short = tail.convert(kind=np.polynomial.Chebyshev, domain=[-reach, reach]).cutdeg(degree - 2)
-        result, *lower = map(self.constant, [1, rate, *short.convert(kind=np.polynomial.Polynomial).coef][::-1])
+    def _exp_near_zero(self, x: ir.Value, rate: float, span: tuple[float, float], degree: int) -> ir.Value:
+        """exp(rate * x) for x within `span`: the Taylor series, its tail shortened by way of Chebyshev's."""
+        tail = np.polynomial.Polynomial([rate**power / math.factorial(power) for power in range(1, 20)])
+        short = tail.convert(kind=np.polynomial.Chebyshev, domain=span).cutdeg(degree - 1)
+        result, *lower = map(self.constant, [1, *short.convert(kind=np.polynomial.Polynomial).coef][::-1])
         for coefficient in lower:
             result = self.fma(result, x, coefficient)
         return result
@@ -141,30 +141,29 @@ class Avx512Vectors(Vectors):
     """Looks 2**(k/16) up in a register, which halves the polynomial, and needs no clamp."""
 
     def _factors_of_exp2(self, x: ir.Value) -> tuple[ir.Value, ir.Value]:
-        builder, width = self.builder, 64 // self.dtype.itemsize
-        kind, all_lanes, rounding = "pd" if self.double else "ps", ir.IntType(width)(-1), INT32(4)
+        width = 64 // self.dtype.itemsize
         powers = [float(self.dtype.type(2 ** (k / 16))) for k in range(16)]
         table = [ir.Constant(ir.VectorType(self.real, width), powers[k : k + width]) for k in range(0, 16, width)]
-        places = builder.bitcast(builder.fadd(x, self._rounder(1 / 16)), self._bits)
+        all_lanes, as_usual, downwards = ir.IntType(width)(-1), INT32(4), 9
+
+        def instruction(name: str, *arguments: ir.Value) -> ir.Value:
+            return self._call(f"llvm.x86.avx512.{name}.{'pd' if self.double else 'ps'}.512", *arguments)
 
         rests, scaled = [], []
         for first in range(0, self.lanes, width):
-            part, place = (self._shuffle(whole, whole, range(first, first + width)) for whole in (x, places))
-            rest = self._call(
-                f"llvm.x86.avx512.mask.reduce.{kind}.512", part, INT32(4 << 4 | 8), part, all_lanes, rounding
-            )
+            part, rounder = (self.shuffle(v, v, range(first, first + width)) for v in (x, self._rounder(1 / 16)))
+            shifted = instruction("add", part, rounder, INT32(downwards))
+            place = self.builder.bitcast(shifted, ir.VectorType(self._bits.element, width))
             if self.double:
-                power = self._call("llvm.x86.avx512.vpermi2var.pd.512", table[0], place, table[1])
+                power = instruction("vpermi2var", table[0], place, table[1])
             else:
                 power = self._call("llvm.x86.avx512.permvar.sf.512", table[0], place)
-            arguments = power, builder.fsub(part, rest), power, all_lanes, rounding
-            scaled.append(self._call(f"llvm.x86.avx512.mask.scalef.{kind}.512", *arguments))
-            rests.append(rest)
-        return self._exp_near_zero(self._joined(rests), math.log(2), 1 / 32, 6 if self.double else 3), self._joined(
-            scaled
-        )
+            scaled.append(instruction("mask.scalef", power, part, power, all_lanes, as_usual))  # times 2**floor(x)
+            rests.append(instruction("mask.reduce", part, INT32(4 << 4 | downwards), part, all_lanes, as_usual))
+        rest = self._exp_near_zero(self._joined(rests), math.log(2), (0, 1 / 16), 6 if self.double else 3)
+        return rest, self._joined(scaled)
 
     def _joined(self, parts: list[ir.Value]) -> ir.Value:
         while len(parts) > 1:
-            parts = [self._shuffle(a, b, range(2 * a.type.count)) for a, b in zip(parts[::2], parts[1::2], strict=True)]
+            parts = [self.shuffle(a, b, range(2 * a.type.count)) for a, b in zip(parts[::2], parts[1::2], strict=True)]
         return parts[0]
