@@ -55,8 +55,9 @@ def aligned_zeros(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
 def _arranged(network: Network, dtype: np.dtype, lanes: int) -> Links:
     matrix, nodes, shortest_run = network.weights, len(network), max(2, lanes // 8)
     # Upper bounds. The pages that stay unused are never touched, and take no memory.
-    most_runs = matrix.nnz // shortest_run + 2
-    heads, runs = np.zeros((-(-nodes // lanes) + 1, HEAD), np.int32), np.zeros((most_runs, 2), np.int32)
+    vectors = -(-nodes // lanes)
+    most_runs = matrix.nnz // shortest_run + FIXED_RUNS * vectors + 2
+    heads, runs = np.zeros((vectors + 1, HEAD), np.int32), np.zeros((most_runs, 2), np.int32)
     patterns, loose = aligned_zeros((most_runs * lanes,), np.dtype(float)), np.zeros((2, matrix.nnz), np.int32)
     drafts, totals = np.zeros((min(most_runs, nodes + lanes), lanes)), np.zeros(3, np.int64)
     scratch = np.zeros((3, nodes + lanes), np.int32), drafts, np.zeros(_PATTERN_TABLE, np.int64)
@@ -97,7 +98,7 @@ def _pack(
     more = count = reach = 0
     used, is_plain = lanes, False  # the first pattern is all zeros, for the head's unused runs
     for vector in range(len(heads) - 1):
-        first, found, before = vector * lanes, 0, count
+        first, distinct, found, before = vector * lanes, 0, 0, count
         width = min(lanes, nodes - first)
         if is_plain and width == lanes and _repeats(starts, sources, weights, first, lanes):
             for run in range(FIXED_RUNS):
@@ -107,12 +108,13 @@ def _pack(
 
         for lane in range(width):
             for link in range(starts[first + lane], starts[first + lane + 1]):
-                sharing[sources[link] - lane + lanes] += 1
+                place = sources[link] - lane + lanes
+                distinct, sharing[place] = distinct + (sharing[place] == 0), sharing[place] + 1
                 reach = max(reach, abs(sources[link] - first - lane))
         for lane in range(width):
             for link in range(starts[first + lane], starts[first + lane + 1]):
                 place = sources[link] - lane + lanes
-                if sharing[place] < shortest_run:
+                if sharing[place] < shortest_run and distinct > FIXED_RUNS:  # the fixed runs are read anyway
                     loose[0, count], loose[1, count], sharing[place], count = link, first + lane, 0, count + 1
                     continue
                 if run_at[place] == 0:
