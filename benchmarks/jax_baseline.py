@@ -62,6 +62,25 @@ def by_table(weights):
     return lambda rate: (jnp.asarray(values.T) * rate.at[sources.T].get(mode="promise_in_bounds")).sum(axis=0)
 
 
+def by_degrees(weights):
+    """A table for the nodes of each degree, so that none needs padding."""
+    degrees = np.diff(weights.indptr)
+    groups = [np.flatnonzero(degrees == degree) for degree in np.unique(degrees)]
+    tables = [weights.indptr[group] + np.arange(degrees[group[0]])[:, None] for group in groups]
+
+    def at(values, places):
+        return values.at[places].get(mode="promise_in_bounds")
+
+    def gather(rate):
+        sums = [
+            sum((weights.data[row] * at(rate, weights.indices[row]) for row in table), jnp.zeros(table.shape[1]))
+            for table in tables
+        ]
+        return at(jax.lax.optimization_barrier(jnp.concatenate(sums)), np.argsort(np.concatenate(groups)))
+
+    return gather
+
+
 def by_matrix(weights):
     return lambda rate: jnp.asarray(weights.toarray()) @ rate
 

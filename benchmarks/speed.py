@@ -18,8 +18,8 @@ import lattice as lt
 HERE = Path(__file__).parent
 # For each workload, the ways of summing over neighbours that JAX may choose from. The fastest counts.
 FORMS = {name: ["shifts"] for name in ("sheet", "large", "sweep", "map")}
-# On the graph a table of links is slower than segments.
-FORMS |= {"exponential": ["matrix", "table", "segments", "stencil"], "graph": ["segments"]}
+# On the graph, one padded table and JAX's own sparse matrices take at least twice as long as these.
+FORMS |= {"exponential": ["matrix", "table", "segments", "stencil"], "graph": ["segments", "degrees"]}
 
 
 class Baseline:

@@ -54,7 +54,7 @@ def stepper_class(backend: str) -> type[Stepper]:
     if backend == "numba":
         try:
             # Numba is imported only to compile, which may be long after this.
-            if find_spec("numba") is None:
+            if not _has_numba():
                 raise ImportError("it is not installed")
             from lattice.backends.cpu._numba import NumbaStepper
         except ImportError as error:
@@ -63,6 +63,11 @@ def stepper_class(backend: str) -> type[Stepper]:
     from lattice.backends._numpy import NumpyStepper
 
     return NumpyStepper
+
+
+@cache
+def _has_numba() -> bool:
+    return find_spec("numba") is not None
 
 
 def problem_with(backend: str) -> str | None:

@@ -163,7 +163,8 @@ def _matrices(
             f"{len(set(links.targets[own]))} self-link(s) {'kept' if self_links == 'keep' else 'dropped'}"
         )
     kept = ~own if self_links == "drop" else slice(None)
-    pairs, weights = links.targets[kept].astype(np.int64) * links.nodes + links.sources[kept], links.weights[kept]
+    targets, sources, weights = links.targets[kept], links.sources[kept], links.weights[kept]
+    pairs = targets.astype(np.int64) * links.nodes + sources
     lengths = np.zeros(len(pairs)) if links.lengths is None else links.lengths[kept]
 
     def described(pair: int) -> str:
@@ -174,33 +175,38 @@ def _matrices(
         raise InputError(f"has {len(links.labels)} labels for {links.nodes} nodes")
     for link in np.flatnonzero(~np.isfinite(weights) | ~np.isfinite(lengths) | (lengths < 0))[:1]:
         raise InputError(f"{described(pairs[link])} has the weight {weights[link]:g} and the length {lengths[link]:g}")
-    distinct, group, counts = np.unique(pairs, return_inverse=True, return_counts=True)
-    if len(distinct) < len(pairs):
-        if repeated == "refuse":
-            raise InputError(
-                f'{described(distinct[counts.argmax()])} is listed {counts.max()} times, and repeated = "refuse"'
-            )
-        links.notes.append(f"{np.count_nonzero(counts > 1)} repeated pair(s) merged by {repeated}")
-    merged = np.bincount(group, weights, len(distinct)) / (counts if repeated == "mean" else 1)
-    if repeated == "max":
-        merged[:] = -np.inf
-        np.maximum.at(merged, group, weights)
-    lengths, (targets, sources) = np.bincount(group, lengths, len(distinct)) / counts, np.divmod(distinct, links.nodes)
+    if not (pairs[1:] > pairs[:-1]).all():
+        pairs, group, counts = np.unique(pairs, return_inverse=True, return_counts=True)
+        if counts.max() > 1:
+            if repeated == "refuse":
+                problem = f"{described(pairs[counts.argmax()])} is listed {counts.max()} times"
+                raise InputError(f'{problem}, and repeated = "refuse"')
+            links.notes.append(f"{np.count_nonzero(counts > 1)} repeated pair(s) merged by {repeated}")
+        weights, lengths = _merged(weights, group, counts, repeated), _merged(lengths, group, counts, "mean")
+        targets, sources = np.divmod(pairs, links.nodes)
 
     if symmetrise:
-        targets, sources, merged, lengths = (
-            np.append(targets, sources),
-            np.append(sources, targets),
-            np.tile(merged, 2),
-            np.tile(lengths, 2),
-        )
-        order = np.lexsort((lengths, merged, -abs(merged)))
-        strongest = order[np.unique((targets * links.nodes + sources)[order], return_index=True)[1]]
-        targets, sources, merged, lengths = (column[strongest] for column in (targets, sources, merged, lengths))
+        targets, sources = np.append(targets, sources), np.append(sources, targets)
+        weights, lengths = np.tile(weights, 2), np.tile(lengths, 2)
+        order = np.lexsort((lengths, weights, -abs(weights)))
+        strongest = order[np.unique((targets.astype(np.int64) * links.nodes + sources)[order], return_index=True)[1]]
+        targets, sources, weights, lengths = (column[strongest] for column in (targets, sources, weights, lengths))
         links.notes.append("made symmetric")
-    matrices = [sparse.csr_array((values, (targets, sources)), (links.nodes,) * 2) for values in (merged, lengths)]
-    matrices[0].eliminate_zeros()
-    return matrices[0], None if links.lengths is None else matrices[1]
+
+    def matrix(values: np.ndarray) -> sparse.csr_array:
+        found = sparse.csr_array((values, (targets, sources)), (links.nodes,) * 2, float)
+        found.eliminate_zeros()
+        return found
+
+    return matrix(weights), None if links.lengths is None else matrix(lengths)
+
+
+def _merged(values: np.ndarray, group: np.ndarray, counts: np.ndarray, how: str) -> np.ndarray:
+    if how != "max":
+        return np.bincount(group, values) / (counts if how == "mean" else 1)
+    greatest = np.full(len(counts), -np.inf)
+    np.maximum.at(greatest, group, values)
+    return greatest
 
 
 def _normalised(weights: sparse.csr_array, how: str) -> sparse.csr_array:

@@ -52,7 +52,7 @@ def graph(
         kind="graph",
         weights=matrix,
         positions=places[:, :2].copy(),
-        spacing=float(np.ptp(places[:, :2], axis=0).max()) / math.sqrt(nodes) or 1.0,
+        spacing=float(max(np.ptp(places[:, 0]), np.ptp(places[:, 1]))) / math.sqrt(nodes) or 1.0,
         speed=checked_speed(speed),
         labels=None if labels is None else _labels(labels, nodes),
         _build=graph,
@@ -102,7 +102,7 @@ def _matrix(values: Any, key: str) -> sparse.csr_array:
     for link in np.flatnonzero(~np.isfinite(matrix.data))[:1]:
         target = np.searchsorted(matrix.indptr, link, side="right") - 1
         raise InputError(f"entry [{target}, {matrix.indices[link]}] is {matrix.data[link]}; all must be finite", key)
-    matrix.indices, matrix.indptr = matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
+    matrix.indices, matrix.indptr = (array.astype(np.int32, copy=False) for array in (matrix.indices, matrix.indptr))
     return matrix
 
 

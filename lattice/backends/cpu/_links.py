@@ -6,18 +6,23 @@ that fit no run are *loose*, and are added up one by one. So one piece of code s
 """
 
 import math
+from itertools import pairwise
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
+from scipy import sparse
 
 from lattice.backends.cpu._native import bound
+from lattice.backends.cpu._objects import has_avx512
 from lattice.networks._network import Network
 
 FIXED_RUNS = 6  # all that a hexagonal sheet needs; they are read without a loop
 MORE_RUNS, HEAD = 2 * FIXED_RUNS, 2 * FIXED_RUNS + 1
 _PATTERN_TABLE = 4093
-_BLOCK, _LOOSE_BLOCK = 512, 2048  # nodes. In a larger block, more loose links have sources in the same cache line.
+# Nodes. Where many links are loose, the blocks are larger and their links sorted by source, so that the signals are
+# read in order and a cache line serves several links.
+_BLOCK, _LOOSE_BLOCK = 512, 4096
 
 
 class Links(NamedTuple):
@@ -27,21 +32,28 @@ class Links(NamedTuple):
     runs: np.ndarray
     patterns: np.ndarray
     loose_starts: np.ndarray  # [block + 1]
-    loose_sources: np.ndarray  # rising within each block
+    loose_sources: np.ndarray
     loose_targets: np.ndarray  # counted from the block's first node
     loose_weights: np.ndarray
     block: int  # nodes in a block
     reach: int  # the largest difference between the numbers of two linked nodes
 
 
-_known: WeakKeyDictionary[Network, dict[tuple[np.dtype, int], Links]] = WeakKeyDictionary()
+_known: WeakKeyDictionary[Network, Links] = WeakKeyDictionary()
 
 
-def links_of(network: Network, dtype: np.dtype, lanes: int) -> Links:
-    known = _known.setdefault(network, {})
-    if (dtype, lanes) not in known:
-        known[dtype, lanes] = _arranged(network, dtype, lanes)
-    return known[dtype, lanes]
+def run_length() -> int:
+    """The nodes of a vector in float32, or of two in float64. One arrangement thus serves both."""
+    return 32 if has_avx512() else 16
+
+
+def links_of(network: Network, dtype: np.dtype) -> Links:
+    if network not in _known:
+        _known[network] = _arranged(network.weights, run_length())
+    links = _known[network]
+    patterns = aligned_zeros(links.patterns.shape, dtype)
+    patterns[:] = links.patterns
+    return links._replace(patterns=patterns, loose_weights=links.loose_weights.astype(dtype, copy=False))
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
@@ -52,29 +64,28 @@ def aligned_zeros(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
     return raw[skip : skip + size].reshape(shape)
 
 
-def _arranged(network: Network, dtype: np.dtype, lanes: int) -> Links:
-    matrix, nodes, shortest_run = network.weights, len(network), max(2, lanes // 8)
-    # Upper bounds. The pages that stay unused are never touched, and take no memory.
+def _arranged(matrix: sparse.csr_array, lanes: int) -> Links:
+    nodes, shortest_run = matrix.shape[0], lanes // 8
     vectors = -(-nodes // lanes)
+    # Upper bounds. The pages that stay unused are never touched, and take no memory.
     most_runs = matrix.nnz // shortest_run + FIXED_RUNS * vectors + 2
     heads, runs = np.zeros((vectors + 1, HEAD), np.int32), np.zeros((most_runs, 2), np.int32)
-    patterns, loose = aligned_zeros((most_runs * lanes,), np.dtype(float)), np.zeros((2, matrix.nnz), np.int32)
-    drafts, totals = np.zeros((min(most_runs, nodes + lanes), lanes)), np.zeros(3, np.int64)
+    patterns, totals = np.zeros(most_runs * lanes), np.zeros(3, np.int64)
+    loose = np.zeros((2, matrix.nnz), np.int32), np.zeros(matrix.nnz)
+    drafts = np.zeros((min(most_runs, nodes + lanes), lanes))
     scratch = np.zeros((3, nodes + lanes), np.int32), drafts, np.zeros(_PATTERN_TABLE, np.int64)
-    given = (np.ascontiguousarray(*pair) for pair in ((matrix.indptr, np.int32), (matrix.indices, np.int32)))
-    bound(
-        _pack, *given, np.ascontiguousarray(matrix.data), shortest_run, heads, runs, patterns, loose, totals, *scratch
-    )()
+    given = map(np.ascontiguousarray, (matrix.indptr, matrix.indices, matrix.data), (np.int32, np.int32, float))
+    bound(_pack, *given, shortest_run, heads, runs, patterns, *loose, totals, *scratch)()
 
     used, count, reach = totals.tolist()
-    weights = aligned_zeros((used,), dtype)
-    weights[:] = patterns[:used]
-    (links, targets), block = loose[:, :count], _LOOSE_BLOCK if count > nodes // 2 > 8 * _LOOSE_BLOCK else _BLOCK
-    sources = matrix.indices[links].astype(np.int32, copy=False)
-    order = np.argsort((targets // block).astype(np.int64) * nodes + sources)
+    (sources, targets), weights = loose[0][:, :count], loose[1][:count]
+    block = _LOOSE_BLOCK if count > nodes // 2 > 4 * _LOOSE_BLOCK else _BLOCK
     starts = np.searchsorted(targets, np.arange(0, nodes + block, block, dtype=np.int32)).astype(np.int32)
-    by_source = sources[order], (targets % block).astype(np.uint16)[order], matrix.data[links].astype(dtype)[order]
-    return Links(heads, runs, weights, starts, *by_source, block, reach)
+    for first, last in pairwise(starts) if block == _LOOSE_BLOCK else ():
+        order = first + np.argsort(sources[first:last])
+        sources[first:last], targets[first:last], weights[first:last] = sources[order], targets[order], weights[order]
+    places = targets.astype(np.uint16) & block - 1
+    return Links(heads, runs, patterns[:used], starts, sources, places, weights, block, reach)
 
 
 def _pack(
@@ -85,13 +96,14 @@ def _pack(
     heads: np.ndarray,
     runs: np.ndarray,
     patterns: np.ndarray,
-    loose: np.ndarray,
+    loose_ends: np.ndarray,
+    loose_weights: np.ndarray,
     totals: np.ndarray,
     scratch: np.ndarray,
     drafts: np.ndarray,
     table: np.ndarray,
 ) -> None:
-    """`loose` gets the number and the target of each loose link; `totals` the size of both, and the reach."""
+    """`totals` gets how much of `patterns` is used, the number of loose links, and the reach."""
     # By a run's first source + lanes: how many of a vector's links it would have, and which run it is, from 1.
     sharing, run_at, firsts = scratch[0], scratch[1], scratch[2]
     nodes, lanes = len(starts) - 1, drafts.shape[1]
@@ -115,7 +127,8 @@ def _pack(
             for link in range(starts[first + lane], starts[first + lane + 1]):
                 place = sources[link] - lane + lanes
                 if sharing[place] < shortest_run and distinct > FIXED_RUNS:  # the fixed runs are read anyway
-                    loose[0, count], loose[1, count], sharing[place], count = link, first + lane, 0, count + 1
+                    loose_ends[0, count], loose_ends[1, count] = sources[link], first + lane
+                    loose_weights[count], sharing[place], count = weights[link], 0, count + 1
                     continue
                 if run_at[place] == 0:
                     run_at[place], firsts[found], found = found + 1, place - lanes, found + 1

@@ -9,7 +9,7 @@ from llvmlite import ir
 
 from lattice.backends._program import Line, Pass, Program, names_in
 from lattice.backends.cpu import _objects
-from lattice.backends.cpu._links import FIXED_RUNS, HEAD, MORE_RUNS, Links
+from lattice.backends.cpu._links import FIXED_RUNS, HEAD, MORE_RUNS, Links, run_length
 from lattice.backends.cpu._native import FREE, SLOT
 from lattice.backends.cpu._vectors import INT32, INT64, Avx512Vectors, Vectors
 
@@ -29,7 +29,7 @@ class Arguments(NamedTuple):
 
 def vector_lanes(dtype: np.dtype) -> int:
     """Nodes in a vector: two registers' worth, whose instructions overlap in time and share their bookkeeping."""
-    return (128 if _objects.has_avx512() else 64) // dtype.itemsize
+    return 4 * run_length() // dtype.itemsize
 
 
 @cache
@@ -111,12 +111,15 @@ class _PassFunction:
         patterns, spare = self._array("patterns", vectors.real), builder.inttoptr(self.spare, vectors.real.as_pointer())
         has_loose = builder.zext(self._add_loose(signals, spare), INT64)
 
-        def add_run(entry: ir.Value, sums: Values, table: ir.Value = runs) -> Values:
-            run = builder.gep(table, [builder.mul(entry, INT64(2))])
-            source, weights = self._index(run, INT64(0)), self._load(patterns, self._index(run, INT64(1)))
-            return [vectors.fma(weights, self._load(row, source), s) for row, s in zip(signals, sums, strict=True)]
-
         def gather(node: ir.Value) -> Values:
+            lane = builder.urem(node, INT64(run_length())) if lanes < run_length() else INT64(0)
+            own_patterns, *rows = (builder.gep(array, [lane]) for array in (patterns, *signals))
+
+            def add_run(entry: ir.Value, sums: Values, table: ir.Value = runs) -> Values:
+                run = builder.gep(table, [builder.mul(entry, INT64(2))])
+                source, weights = self._index(run, INT64(0)), self._load(own_patterns, self._index(run, INT64(1)))
+                return [vectors.fma(weights, self._load(row, source), s) for row, s in zip(rows, sums, strict=True)]
+
             def take_loose(_: ir.Value, sums: Values) -> Values:
                 place = builder.mul(builder.sub(node, self.first), INT64(count))
                 mixed = self._load(spare, place, lanes * count)
@@ -124,7 +127,7 @@ class _PassFunction:
                 loose = [vectors.shuffle(mixed, mixed, range(k, lanes * count, count)) for k in range(count)]
                 return [builder.fadd(a, b) for a, b in zip(sums, loose, strict=True)]
 
-            head = builder.gep(heads, [builder.mul(builder.udiv(node, INT64(lanes)), INT64(HEAD))])
+            head = builder.gep(heads, [builder.mul(builder.udiv(node, INT64(run_length())), INT64(HEAD))])
             sums = [vectors.constant(0)] * count
             for run in range(FIXED_RUNS):
                 sums = add_run(INT64(run), sums, head)

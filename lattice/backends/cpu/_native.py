@@ -4,6 +4,7 @@ All native functions have one signature: the address of some bound arguments, an
 another that it knows only by its address.
 """
 
+import copy
 import ctypes
 from collections.abc import Callable
 from functools import cache
@@ -34,6 +35,12 @@ class Bound:
             else:
                 self._words[first] = argument
         self.addresses = address, ctypes.addressof(self._words)
+
+    def at(self, address: int) -> "Bound":
+        """Another function with the same arguments."""
+        other = copy.copy(self)
+        other.addresses = address, self.addresses[1]
+        return other
 
     def __call__(self, *free: int) -> None:
         _SIGNATURE(self.addresses[0])(self.addresses[1], *free, *[0] * (FREE - len(free)))

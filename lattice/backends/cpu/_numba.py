@@ -19,11 +19,11 @@ _WORTH_A_THREAD = 30_000  # node-passes; less takes no longer than waking the th
 
 class NumbaStepper(Stepper):
     def __init__(self, job: Job) -> None:
-        lanes, program, links = _machine_code.vector_lanes(job.dtype), job.program, job.network.weights.nnz
+        lanes, program, links = _links.run_length(), job.program, job.network.weights.nnz
         # A vector of zeros follows each row, for runs that stick out. An odd count spreads rows over the cache's sets.
         super().__init__(job, (-(-job.nodes // lanes) + 1 | 1) * lanes)
         self._passes = _machine_code.compiled(program, job.dtype)
-        self._links = _links.links_of(job.network, job.dtype, lanes)
+        self._links = _links.links_of(job.network, job.dtype)
         self._row = {name: index for index, name in enumerate(program.rows)}
         self._fills = [self._fills_for(one) for one in program.passes]
 
@@ -44,10 +44,8 @@ class NumbaStepper(Stepper):
         job, blocks = self.job, self._blocks
         sums = np.empty((job.cells, chunk.steps, blocks.number))
         arguments = _machine_code.Arguments(self.data, self.uniforms, chunk.clock, sums, chunk.start, job.nodes)
-        calls = [
-            [*fills, Bound(address, *arguments, *self._links)]
-            for fills, address in zip(self._fills, self._passes, strict=True)
-        ]
+        first = Bound(self._passes[0], *arguments, *self._links)
+        calls = [[*fills, first.at(address)] for fills, address in zip(self._fills, self._passes, strict=True)]
         calls[-1] += self._after_step(chunk)
         table = np.array([one.addresses for group in calls for one in group], np.int64)
         starts = np.array([0, *accumulate(map(len, calls))], np.int64)
