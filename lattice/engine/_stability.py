@@ -64,7 +64,7 @@ def _have_small_gain(setups: Sequence[Setup], states: np.ndarray, derivatives: D
     if not network.weights.nnz or not derivatives.count("signals"):
         return stable
     # The response peaks at zero or near a natural frequency.
-    natural = abs(rates.imag[stable])
+    natural = np.sort(rates.imag[stable])[..., (own.shape[-1] + 1) // 2 :]  # one of each conjugate pair
     slowest = abs(rates[stable]).min(axis=-1, keepdims=True)
     frequencies = np.concatenate([natural, slowest * (0, 0.25, 0.5, 0.75, 1, 1.5, 2.5, 5)], axis=-1)
     shifted = 1j * frequencies[..., None, None] * np.eye(own.shape[-1]) - own[stable][:, :, None]

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import cache
-from typing import NamedTuple
 
 import numpy as np
 from llvmlite import ir
@@ -16,15 +15,8 @@ from lattice.backends.cpu._vectors import INT32, INT64, Avx512Vectors, Vectors
 Values = list[ir.Value]
 
 
-class Arguments(NamedTuple):
-    """What a pass is bound to. The fields of `Links` follow."""
-
-    data: np.ndarray
-    uniforms: np.ndarray
-    clock: np.ndarray
-    sums: np.ndarray  # [cell, step - start, block], for the sum of the output
-    start: int
-    nodes: int
+# What a pass is bound to. The sum of a block's output goes to sums[cell, step - start, block].
+_ARGUMENTS = ("data", "uniforms", "nodes", *Links._fields, "clock", "start", "sums")
 
 
 def vector_lanes(dtype: np.dtype) -> int:
@@ -181,7 +173,7 @@ class _PassFunction:
         return results
 
     def _word(self, argument: str, place: int = 0) -> ir.Value:
-        return self._item(self.words, INT64(SLOT * (*Arguments._fields, *Links._fields).index(argument) + place))
+        return self._item(self.words, INT64(SLOT * _ARGUMENTS.index(argument) + place))
 
     def _array(self, argument: str, kind: ir.Type, *indices: ir.Value) -> ir.Value:
         """The address of an array argument, or of argument[indices]."""

@@ -4,10 +4,11 @@ All native functions have one signature: the address of some bound arguments, an
 another that it knows only by its address.
 """
 
-import copy
 import ctypes
+from array import array
 from collections.abc import Callable
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,34 +23,40 @@ Kind = tuple[np.dtype, int] | None  # an array's type and dimensions, or None fo
 _SIGNATURE = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * (1 + FREE))
 
 
-class Bound:
+class Bound(NamedTuple):
     """A native function with its last arguments given. Other threads run while it does."""
 
-    def __init__(self, address: int, *arguments: Argument) -> None:
-        self._arguments = arguments  # must live as long as their addresses are in use
-        self._words = (ctypes.c_int64 * (SLOT * len(arguments)))()
-        for first, argument in zip(range(0, len(self._words), SLOT), arguments, strict=True):
-            if isinstance(argument, np.ndarray):
-                assert argument.flags.c_contiguous
-                self._words[first : first + 1 + argument.ndim] = argument.ctypes.data, *argument.shape
-            else:
-                self._words[first] = argument
-        self.addresses = address, ctypes.addressof(self._words)
+    address: int
+    words: array  # the arguments as the function reads them
+    arguments: tuple[Argument, ...]  # must live as long as their addresses are in use
 
-    def at(self, address: int) -> "Bound":
-        """Another function with the same arguments."""
-        other = copy.copy(self)
-        other.addresses = address, self.addresses[1]
-        return other
+    @property
+    def addresses(self) -> tuple[int, int]:
+        return self.address, self.words.buffer_info()[0]
+
+    def then(self, *arguments: Argument) -> "Bound":
+        """The same with further arguments."""
+        words = self.words + array("q", bytes(8 * SLOT * len(arguments)))
+        for first, one in zip(range(len(self.words), len(words), SLOT), arguments, strict=True):
+            if isinstance(one, np.ndarray):
+                assert one.flags.c_contiguous
+                words[first : first + 1 + one.ndim] = array("q", (one.ctypes.data, *one.shape))
+            else:
+                words[first] = one
+        return Bound(self.address, words, self.arguments + arguments)
 
     def __call__(self, *free: int) -> None:
-        _SIGNATURE(self.addresses[0])(self.addresses[1], *free, *[0] * (FREE - len(free)))
+        _SIGNATURE(self.address)(self.addresses[1], *free, *[0] * (FREE - len(free)))
+
+
+def at(address: int, *arguments: Argument) -> Bound:
+    return Bound(address, array("q"), ()).then(*arguments)
 
 
 def bound(loop: Callable[..., None], *arguments: Argument) -> Bound:
     """`loop` in machine code. It may not allocate or raise; the parameters before `arguments` stay free."""
     kinds = tuple((one.dtype, one.ndim) if isinstance(one, np.ndarray) else None for one in arguments)
-    return Bound(_address(loop, kinds), *arguments)
+    return at(_address(loop, kinds), *arguments)
 
 
 @cache

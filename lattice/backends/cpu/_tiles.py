@@ -51,7 +51,6 @@ def tiles_for(cells: np.ndarray, blocks: Blocks, passes: int, threads: int) -> t
         parts -= 1
     edges, halo = [part * blocks.number // parts for part in range(parts + 1)], blocks.halo
     if 1 < length(parts) and halo:
-        # In their order of work, seam k follows body k + 1.
         tiles = [
             (0, edges[k], edges[k + 1], halo * (k > 0), -halo * (k < parts - 1), *_seams_beside(k, parts), 0)
             for k in range(parts)
@@ -59,9 +58,10 @@ def tiles_for(cells: np.ndarray, blocks: Blocks, passes: int, threads: int) -> t
         tiles += [(0, edges[k], edges[k], -halo, halo, k - 1, k + 1, 1) for k in range(1, parts)]
     else:
         tiles = [(0, edges[k], edges[k + 1], 0, 0, 0, parts, 0) for k in range(parts)]
-    table = np.tile(np.array(tiles, np.int64), (len(cells), 1, 1))
+    table = np.array([tiles], np.int64).repeat(len(cells), axis=0)
     table[:, :, CELL] = cells[:, None]
-    table[:, :, FIRST_NEEDED : LAST_NEEDED + 1] += len(tiles) * np.arange(len(cells))[:, None, None]
+    if parts > 1:
+        table[:, :, FIRST_NEEDED : LAST_NEEDED + 1] += len(tiles) * np.arange(len(cells))[:, None, None]
     return table.reshape(-1, table.shape[-1]), length(parts)
 
 
