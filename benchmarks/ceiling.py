@@ -7,17 +7,17 @@ import ctypes
 import os
 import re
 import time
+from collections import defaultdict
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
-import llvmlite.binding as llvm
 import numpy as np
 from llvmlite import ir
 
 import lattice as lt
-from lattice.backends._program import program_for
-from lattice.backends.cpu import _machine_code
+from lattice.backends._program import Program, program_for
+from lattice.backends.cpu import _machine_code, _objects
 from lattice.backends.cpu._links import FIXED_RUNS
 from lattice.backends.cpu._vectors import INT64, Vectors
 
@@ -56,12 +56,20 @@ def operations_a_second(dtype: np.dtype) -> float:
     for place, value in zip(places, ends[1:], strict=True):
         builder.store(value, place, align=4)
     builder.ret_void()
-    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(str(module)), _machine_code._machine())
-    spin, values = (
-        ctypes.CFUNCTYPE(None, ctypes.c_void_p)(engine.get_function_address("spin")),
-        np.ones((CORES, 256), dtype),
-    )
+    address_of = _objects.loaded(str(module), lambda: str(module))
+    spin, values = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(address_of("spin")), np.ones((CORES, 256), dtype)
     return _CHAINS * _TURNS * lanes / on_all_cores(lambda core: spin(values[core].ctypes.data))
+
+
+def operations(program: Program, dtype: np.dtype) -> int:
+    """Vector instructions that do arithmetic in a step on the hexagonal sheet."""
+    vectors = _machine_code.vectors_for(ir.IRBuilder(), dtype, _machine_code.vector_lanes(dtype) // 2)
+    function = ir.Function(ir.Module(), ir.FunctionType(ir.VoidType(), [vectors.type]), "step")
+    vectors.builder.position_at_end(function.append_basic_block())
+    for _, formula in (line for one in program.passes for line in one.lines):
+        vectors.formula(formula, defaultdict(lambda: function.args[0]))
+    count = len(re.findall(r"= (?:fadd|fsub|fmul|fdiv|fcmp|call) ", str(function)))
+    return count + FIXED_RUNS * sum(len(one.gathers) for one in program.passes)
 
 
 def main() -> None:
@@ -71,13 +79,7 @@ def main() -> None:
     bandwidth = 2 * arrays.nbytes / on_all_cores(lambda core: np.negative(arrays[core], out=arrays[core]))
     print(f"{CORES} cores read and write {bandwidth / 1e9:.1f} GB/s")
     for dtype in map(np.dtype, ("float64", "float32")):
-        module = ir.Module()
-        for index, one in enumerate(program.passes):
-            _machine_code._PassFunction(module, f"pass{index}", program, dtype).write(one)
-        # Vector arithmetic only. The loops for further runs and loose links are idle on this sheet.
-        lanes, arithmetic = _machine_code.vector_lanes(dtype), r"= (?:fadd|fsub|fmul|fdiv|fcmp \w+|call) <(\d+) x"
-        idle = 2 * sum(len(one.gathers) for one in program.passes)
-        count = sum(map(int, re.findall(arithmetic, str(module)))) / lanes - idle
+        count = operations(program, dtype)
         moved = sum(
             len(one.loads) + len(one.stores) + FIXED_RUNS * (len(one.gathers) + bool(one.gathers))
             for one in program.passes

@@ -73,22 +73,19 @@ def million() -> None:
 def start() -> None:
     program = """
 import os, sys
-from lattice.engine import _batch
-_batch.Batch._advance_chunk = lambda *_: os._exit(0)
+from lattice.analysis._response import ResponseTracker
+ResponseTracker.update = lambda *_: os._exit(0)  # called when the first steps have been taken
 from lattice.cli import app
 app(["run", "wave", "--backend", "numba", "--out", sys.argv[1]])
 """
     with tempfile.TemporaryDirectory() as scratch:
-        caches = os.environ | {"LATTICE_CACHE": f"{scratch}/lattice", "NUMBA_CACHE_DIR": f"{scratch}/numba"}
+        cache = os.environ | {"LATTICE_CACHE": scratch}
 
         def run(*words: str) -> None:
-            subprocess.run([sys.executable, *words], env=caches, check=True, capture_output=True)
+            subprocess.run([sys.executable, *words], env=cache, check=True, capture_output=True)
 
-        cold, warm = (seconds(lambda: run("-c", program, f"{scratch}/out"), rounds) for rounds in (1, 3))
-        imports = seconds(
-            lambda: run("-c", "import numba, scipy.sparse; numba.core.registry.cpu_target.target_context.refresh()")
-        )
-        print(f"to the first step: {cold:.1f} s cold, {warm:.1f} s warm, of which Numba and SciPy take {imports:.1f} s")
+        cold, warm = (seconds(lambda: run("-c", program, f"{scratch}/out"), rounds) for rounds in (1, 5))
+        print(f"to the first step: {cold:.1f} s cold, {warm:.1f} s warm")
         print(f"lattice --help: {seconds(lambda: run('-m', 'lattice', '--help')):.2f} s")
 
 

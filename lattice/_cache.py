@@ -21,14 +21,15 @@ def folder() -> Path:
     return Path(os.environ.get("LATTICE_CACHE") or platformdirs.user_cache_dir("neural-lattice"))
 
 
-def cached(key: str, make: Callable[[], bytes]) -> bytes:
+def cached(key: str, make: Callable[[], bytes], compiles: bool = True) -> bytes:
     """The bytes stored for `key`, made and stored if they are not there."""
     path = folder() / hashlib.sha256(_generator_version() + key.encode()).hexdigest()[:32]
     with suppress(OSError):
         stored = path.read_bytes()
         if hashlib.sha256(stored[_CHECKSUM_BYTES:]).digest() == stored[:_CHECKSUM_BYTES]:
             return stored[_CHECKSUM_BYTES:]
-    announce_compiling()
+    if compiles:
+        getLogger("lattice").info("Compiling; later runs will reuse the result.")
     content = make()
     draft = path.with_suffix(f".{uuid.uuid4().hex}")
     try:
@@ -39,10 +40,6 @@ def cached(key: str, make: Callable[[], bytes]) -> bytes:
         with suppress(OSError):
             draft.unlink()
     return content
-
-
-def announce_compiling() -> None:
-    getLogger("lattice").info("Compiling; later runs will reuse the result.")
 
 
 @cache

@@ -140,10 +140,18 @@ def test_recording_chosen_variables_nodes_and_times():
 
 
 @pytest.mark.parametrize(
-    "options", [{}, {"speed": 400}, {"edges": "periodic"}, {"coupling": "exponential", "sigma": 0.2}]
+    "options",
+    [
+        {},
+        {"speed": 400},
+        {"edges": "periodic"},
+        {"coupling": "exponential", "sigma": 0.2},
+        {"long_range": lt.LongRange(3e-5)},
+        {"rows": 31, "columns": 31, "coupling": "exponential", "sigma": 0.5, "long_range": lt.LongRange(0.001)},
+    ],
 )
 def test_threads_that_share_a_sheet_change_no_bit(options):
-    sheet = lt.hexagonal(900, 80, **options)
+    sheet = lt.hexagonal(**{"rows": 900, "columns": 80} | options)
 
     def run(threads, backend="numba", duration=0.012):
         return lt.Simulation(lt.JansenRit(R=20), sheet, initial="random").run(
@@ -153,6 +161,13 @@ def test_threads_that_share_a_sheet_change_no_bit(options):
     alone = run(1)
     assert alone.identical(run(2)) and alone.identical(run(3))
     assert_allclose(alone.output[:2], run(1, "numpy", 0.002).output, atol=1e-11)
+
+
+def test_threads_that_share_a_few_cells_change_no_bit():
+    simulation = lt.Simulation(lt.JansenRit(), lt.hexagonal(300, 60), initial="random")
+    options = {"R": [5, 10, 20], "keep": {"last": lambda run: run.output[-1]}, "backend": "numba"}
+    alone, shared = (lt.sweep(simulation, 0.03, threads=threads, **options) for threads in (1, 5))
+    assert alone.identical(shared)
 
 
 def test_numpy_needs_no_numba_and_help_needs_neither():

@@ -1,12 +1,16 @@
 """The generated vector code, and the cache that holds it."""
 
 import ctypes
+import logging
 import os
+import subprocess
+import sys
 
 import numpy as np
 import pytest
 from llvmlite import ir
 
+import lattice as lt
 from lattice import _cache
 from lattice.backends.cpu import _machine_code, _objects
 from lattice.backends.cpu._vectors import Avx512Vectors, Vectors
@@ -75,9 +79,7 @@ def test_the_cache_survives_damage_and_a_folder_that_cannot_be_written(tmp_path,
     assert (fetch(), len(made)) == (b"code", 3)
 
 
-def test_values_and_sizes_compile_nothing_but_another_processor_does(monkeypatch):
-    import lattice as lt
-
+def test_values_and_sizes_compile_nothing_but_another_processor_does(monkeypatch, caplog):
     def run(R, rows):
         return (
             lt.Simulation(lt.JansenRit(R=R, B=28), lt.hexagonal(rows, 6), [lt.Pulse(to=300)])
@@ -85,14 +87,35 @@ def test_values_and_sizes_compile_nothing_but_another_processor_does(monkeypatch
             .output
         )
 
-    usual, compilations = run(20, 5), []
-    monkeypatch.setattr(_cache, "announce_compiling", lambda: compilations.append(1))
+    usual = run(20, 5)
+    caplog.set_level(logging.INFO, "lattice")
+    caplog.clear()
     run(15, 9)
-    assert not compilations
+    assert "Compiling" not in caplog.text
 
     if "+avx2" not in _objects.processor()[1]:
         pytest.skip("the rest needs an x86 processor with AVX2")
     monkeypatch.setattr(_objects, "processor", lambda: ("x86-64-v3", ""))
     monkeypatch.setattr(_machine_code, "compiled", _machine_code.compiled.__wrapped__)
     np.testing.assert_allclose(run(20, 5), usual, atol=1e-10)
-    assert compilations
+    assert "Compiling" in caplog.text
+
+
+def test_with_a_warm_cache_a_run_imports_neither_numba_nor_sympy():
+    """So every loop's machine code must also do without the symbols that Numba would provide."""
+    program = """
+import sys
+import lattice as lt
+sheet = lt.chain(3, spacing=60, speed=9000)
+simulation = lt.Simulation(lt.Corticothalamic(), sheet, [lt.WhiteNoise(0.1)], initial="random")
+print(float(simulation.run(0.02, backend="numba").output.std()), *sorted({"numba", "sympy"} & sys.modules.keys()))
+"""
+    first, second = (subprocess.check_output([sys.executable, "-c", program], text=True).split() for _ in range(2))
+    assert second == first[:1] and float(second[0]) > 0
+
+
+def test_a_numba_that_cannot_be_imported_leaves_numpy(tmp_path):
+    (tmp_path / "numba.py").write_text("raise ImportError('needs another NumPy')")
+    environment = os.environ | {"PYTHONPATH": str(tmp_path)}
+    report = subprocess.check_output([sys.executable, "-m", "lattice", "info"], env=environment, text=True)
+    assert "numba  not available: the numba back end needs Numba (needs another NumPy)" in report

@@ -3,10 +3,12 @@
 import os
 from dataclasses import dataclass
 from functools import cache
+from importlib import import_module
 from importlib.util import find_spec
 
 import numpy as np
 
+from lattice import _cache
 from lattice import _checks as check
 from lattice._errors import BackendError
 from lattice.backends._stepper import Stepper
@@ -53,9 +55,7 @@ def stepper_class(backend: str) -> type[Stepper]:
         return CupyStepper
     if backend == "numba":
         try:
-            # Numba is imported only to compile, which may be long after this.
-            if not _has_numba():
-                raise ImportError("it is not installed")
+            _check_numba()
             from lattice.backends.cpu._numba import NumbaStepper
         except ImportError as error:
             raise BackendError(f"the numba back end needs Numba ({error}). Run: pip install numba") from error
@@ -66,8 +66,13 @@ def stepper_class(backend: str) -> type[Stepper]:
 
 
 @cache
-def _has_numba() -> bool:
-    return find_spec("numba") is not None
+def _check_numba() -> None:
+    """Importing Numba is slow and needed only to compile, so each installation of it is tried once."""
+    spec = find_spec("numba")
+    if spec is None or spec.origin is None:
+        raise ImportError("it is not installed")
+    installation = f"{spec.origin} {os.path.getmtime(spec.origin)} {np.__version__}"
+    _cache.cached(installation, lambda: import_module("numba").__version__.encode(), compiles=False)
 
 
 def problem_with(backend: str) -> str | None:

@@ -75,7 +75,7 @@ def _arranged(matrix: sparse.csr_array, lanes: int) -> Links:
     drafts = np.zeros((min(most_runs, nodes + lanes), lanes))
     scratch = np.zeros((3, nodes + lanes), np.int32), drafts, np.zeros(_PATTERN_TABLE, np.int64)
     given = map(np.ascontiguousarray, (matrix.indptr, matrix.indices, matrix.data), (np.int32, np.int32, float))
-    bound(_pack, *given, shortest_run, heads, runs, patterns, *loose, totals, *scratch)()
+    bound(_pack, *given, shortest_run, heads, runs, patterns, *loose, totals, *scratch).run()
 
     used, count, reach = totals.tolist()
     (sources, targets), weights = loose[0][:, :count], loose[1][:count]

@@ -45,18 +45,18 @@ class Bound(NamedTuple):
                 words[first] = one
         return Bound(self.address, words, self.arguments + arguments)
 
-    def __call__(self, *free: int) -> None:
+    def run(self, *free: int) -> None:
         _SIGNATURE(self.address)(self.addresses[1], *free, *[0] * (FREE - len(free)))
 
 
-def at(address: int, *arguments: Argument) -> Bound:
+def bound_at(address: int, *arguments: Argument) -> Bound:
     return Bound(address, array("q"), ()).then(*arguments)
 
 
 def bound(loop: Callable[..., None], *arguments: Argument) -> Bound:
     """`loop` in machine code. It may not allocate or raise; the parameters before `arguments` stay free."""
     kinds = tuple((one.dtype, one.ndim) if isinstance(one, np.ndarray) else None for one in arguments)
-    return at(_address(loop, kinds), *arguments)
+    return bound_at(_address(loop, kinds), *arguments)
 
 
 @cache

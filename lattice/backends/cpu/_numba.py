@@ -11,7 +11,7 @@ import numpy as np
 from lattice.backends._program import Pass
 from lattice.backends._stepper import Chunk, Job, Stepper
 from lattice.backends.cpu import _links, _loops, _machine_code, _objects, _tiles
-from lattice.backends.cpu._native import Bound, at, bound
+from lattice.backends.cpu._native import Bound, bound, bound_at
 
 _CACHE_BYTES = 500_000  # a share of one core's second-level cache
 _WORTH_A_THREAD = 30_000  # node-passes; less takes no longer than waking the thread
@@ -24,7 +24,7 @@ class NumbaStepper(Stepper):
         super().__init__(job, (-(-job.nodes // lanes) + 1 | 1) * lanes)
         self._passes = _machine_code.compiled(program, job.dtype)
         self._links = _links.links_of(job.network, job.dtype)
-        self._pass = at(self._passes[0], self.data, self.uniforms, job.nodes, *self._links)
+        self._pass = bound_at(self._passes[0], self.data, self.uniforms, *self._links)
         self._row = {name: index for index, name in enumerate(program.rows)}
         self._fills = [self._fills_for(one) for one in program.passes]
 
@@ -44,8 +44,8 @@ class NumbaStepper(Stepper):
     def advance(self, chunk: Chunk) -> np.ndarray:
         job, blocks = self.job, self._blocks
         sums = np.empty((job.cells, chunk.steps, blocks.number))
-        _, *arguments = self._pass.then(chunk.clock, chunk.start, sums)
-        calls = [[*fills, Bound(address, *arguments)] for fills, address in zip(self._fills, self._passes, strict=True)]
+        first = self._pass.then(chunk.clock, chunk.start, sums)
+        calls = [[*fills, first._replace(address=at)] for fills, at in zip(self._fills, self._passes, strict=True)]
         calls[-1] += self._after_step(chunk)
         table = np.array([one.addresses for group in calls for one in group], np.int64)
         starts = np.array([0, *accumulate(map(len, calls))], np.int64)
@@ -60,7 +60,7 @@ class NumbaStepper(Stepper):
 
     def survey(self, cells: np.ndarray) -> np.ndarray:
         job, found = self.job, np.empty((len(cells), 4))
-        bound(_loops.survey, self.data, job.nodes, cells, job.scales, job.reference_row, np.empty(512), found)()
+        bound(_loops.survey, self.data, job.nodes, cells, job.scales, job.reference_row, np.empty(512), found).run()
         return found
 
     def _fills_for(self, one: Pass) -> list[Bound]:
@@ -89,9 +89,9 @@ class NumbaStepper(Stepper):
 
     def _on_threads(self, work: Bound, most: int) -> None:
         spares = self._zeros((min(self.job.threads, most), self._spare_size))
-        helpers = [_pool(self.job.threads, os.getpid()).submit(work, spare.ctypes.data) for spare in spares[1:]]
+        helpers = [_pool(self.job.threads, os.getpid()).submit(work.run, spare.ctypes.data) for spare in spares[1:]]
         try:
-            work(spares.ctypes.data)
+            work.run(spares.ctypes.data)
         finally:
             wait(helpers)
 

@@ -22,7 +22,10 @@ CELL, LOW, HIGH, LOW_DRIFT, HIGH_DRIFT, FIRST_NEEDED, LAST_NEEDED, IS_SEAM = ran
 _TILES_A_THREAD = 4  # so that a thread on a slower core can take fewer
 _WORTH_A_TILE = 4000  # node-passes; with less, the threads would mostly be handing over
 
-_give_way = ctypes.windll.kernel32.SwitchToThread if sys.platform == "win32" else ctypes.CDLL(None).sched_yield
+if sys.platform == "win32":
+    _give_way = ctypes.windll.kernel32.SwitchToThread
+else:
+    _give_way = ctypes.CDLL(None).sched_yield
 GIVE_WAY = ctypes.cast(_give_way, ctypes.c_void_p).value or 0
 
 
@@ -50,7 +53,7 @@ def tiles_for(cells: np.ndarray, blocks: Blocks, passes: int, threads: int) -> t
     while parts > 1 and blocks.number // parts * blocks.effort * length(parts) < _WORTH_A_TILE:
         parts -= 1
     edges, halo = [part * blocks.number // parts for part in range(parts + 1)], blocks.halo
-    if 1 < length(parts) and halo:
+    if length(parts) > 1 and halo:
         tiles = [
             (0, edges[k], edges[k + 1], halo * (k > 0), -halo * (k < parts - 1), *_seams_beside(k, parts), 0)
             for k in range(parts)
