@@ -16,6 +16,7 @@ from lattice.simulation import Simulation
 _AGREEMENT = {"float64": 1e-9, "float32": 1e-2}  # mV, on a signal of 20 mV
 _SHEETS = {"small sheet": (29, 15), "large sheet": (75, 38)}  # on a GPU, one for each kind of kernel
 _DURATION = 0.2
+_TIMED_SECONDS = 0.1
 
 
 def installation() -> Iterator[str]:
@@ -38,15 +39,22 @@ def comparisons() -> Iterator[str]:
         yield f"{name}, {len(parts[1])} nodes: difference from numpy in float64, and million node-steps a second"
         for backend in (backend for backend in BACKENDS if problem_with(backend) is None):
             for precision in PRECISIONS:
-                for duration in (0.002, _DURATION):  # the first run compiles
-                    began = time.perf_counter()
-                    found = (
-                        Simulation(*parts, initial="zero").run(duration, backend=backend, precision=precision).output
-                    )
-                speed = (found.size - len(parts[1])) / (time.perf_counter() - began) / 1e6
+                simulation = Simulation(*parts, initial="zero")
+                found = simulation.run(_DURATION, backend=backend, precision=precision).output
+                speed = _node_steps_a_second(simulation, backend, precision) / 1e6
                 difference = float(abs(found.values - expected.values).max())
                 agrees = difference <= _AGREEMENT[precision]
                 failed |= set() if agrees else {backend}
                 yield f"  {backend:<6} {precision}  {difference:8.1e} mV  {'ok' if agrees else 'WRONG':<5} {speed:7.1f}"
     if failed:
         raise RunError(f"{', '.join(sorted(failed))} does not agree with numpy; use another back end")
+
+
+def _node_steps_a_second(simulation: Simulation, backend: str, precision: str) -> float:
+    """From a run that is long enough for its set-up not to count."""
+    steps, seconds = 5, 0.0
+    while seconds < _TIMED_SECONDS:
+        steps, began = 4 * steps, time.perf_counter()
+        simulation.run(steps * simulation.model.dt, nodes=[0], backend=backend, precision=precision)
+        seconds = time.perf_counter() - began
+    return steps * len(simulation.network) / seconds

@@ -8,6 +8,7 @@ import typer
 from typer import Argument, Option
 
 from lattice._terminal import progress_bars, reporting
+from lattice._version import VERSION
 
 app = typer.Typer(
     help="Simulate sheets of coupled neural masses. Exit status: 0 done, 1 the run failed, 2 bad input.",
@@ -21,6 +22,19 @@ Backend = Annotated[str | None, Option(metavar="auto|cupy|numba|numpy", help="Wh
 Precision = Annotated[str | None, Option(metavar="float64|float32", help="float64 unless the file says otherwise.")]
 Threads = Annotated[int | None, Option(metavar="N", help="All cores by default.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace what is there.")]
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"neural-lattice {VERSION}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, Option("--version", help="Show the version.", callback=_show_version)] = False,
+) -> None:
+    pass
 
 
 @app.command()

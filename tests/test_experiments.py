@@ -5,6 +5,7 @@ import copy
 import csv
 import os
 import pty
+import shutil
 import subprocess
 import sys
 import tomllib
@@ -179,6 +180,7 @@ def test_missing_and_broken_files_and_flags(cli, small):
         ("run", small, "--backend", "gpu"): "Allowed: auto, cupy, numba, numpy",
         ("run", small, "--threads", "0"): "threads: must be at least 1",
         ("run", small, "--set", "R"): "must read KEY=VALUE",
+        ("run", small, "--set", "R=30"): "as in model.R",
         ("run", small, "--out", small): "it is a file",
         ("movie", "nowhere"): "no such result",
         ("movie", small): "not a readable netCDF-4 file",
@@ -210,6 +212,15 @@ def test_list_new_and_info(cli):
     assert Path("mine.toml").read_text() == ready_experiments()["absence"].read_text()
     assert cli("new", "spiral").exit_code == 2
     assert "numba  works" in cli("info").stdout
+    assert cli("--version").stdout == f"neural-lattice {lt.__version__}\n"
+
+
+def test_a_name_finds_its_file_but_a_ready_experiment_says_that_it_came_first(small, caplog):
+    assert lt.load("small")._plan.document == lt.load(small)._plan.document
+    shutil.copy(small, "wave.toml")
+    with caplog.at_level("INFO", "lattice"):
+        assert len(lt.load("wave").simulation().network) == 421
+    assert "For your own file, give wave.toml" in caplog.text
 
 
 @pytest.mark.parametrize("name", ready_experiments())

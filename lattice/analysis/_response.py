@@ -8,7 +8,6 @@ import numpy as np
 
 TOLERANCE = 0.001
 """The mean output counts as responding while it is further than this from its level before the pulse."""
-OUTCOMES = ("no-rest", "local", "wave", "complex", "sustained", "diverged")
 
 _SETTLED_FOR = 0.05  # s; a mean that only crosses its old level at the end of a run has not come back
 _NEVER = np.iinfo(np.int64).max

@@ -98,6 +98,11 @@ class Program:
     def output_row(self) -> int:
         return self.variables + 1
 
+    @property
+    def signals(self) -> list[str]:
+        """The rows that nodes send to each other."""
+        return list(dict.fromkeys(row for one in self.passes for _, row in one.gathers))
+
     def __hash__(self) -> int:
         return hash(self.key)
 

@@ -4,6 +4,7 @@ import os
 import re
 import tomllib
 from importlib import resources
+from logging import getLogger
 from pathlib import Path
 from typing import Any
 
@@ -24,12 +25,17 @@ def ready_experiments() -> dict[str, Path]:
 
 
 def locate(source: str | os.PathLike[str]) -> Path:
-    """A file, or else the ready experiment of that name."""
+    """A file, or else the ready experiment of that name, or else the file with .toml added."""
     name = os.fspath(source)
     if os.path.isfile(name):
         return Path(name)
+    own = f"{name}.toml"
     if name in (ready := ready_experiments()):
+        if os.path.isfile(own):
+            getLogger("lattice").info(f"This is the ready experiment {name}. For your own file, give {own}.")
         return ready[name]
+    if os.path.isfile(own):
+        return Path(own)
     if os.path.isfile(inside := os.path.join(name, "experiment.toml")):
         raise InputError(f"is a folder; its experiment is {inside}", file=name)
     raise InputError(f"is neither a file nor a ready experiment. {check.alternatives(name, ready)}", file=name)
@@ -69,6 +75,9 @@ def assign(document: Document, key: str, value: Any) -> None:
     """Set the value at a dotted path such as "patch.0.B"."""
     _check_text({key: value}, 0)
     parts = key.replace('"', "").split(".")
+    for name, table in document.items() if isinstance(value, str | int | float) and len(parts) == 1 else ():
+        if isinstance(table, dict) and key in table and key not in ("description", "format_version"):
+            raise InputError(f"needs the name of its table in front, as in {name}.{key}", key)
     if parts[0] == "sweep" and len(parts) > 2:  # an axis's own name may have dots
         axis = ".".join(parts[1:-1])
         inside = isinstance(document.get("sweep"), dict) and isinstance(document["sweep"].get(axis), dict)

@@ -20,22 +20,24 @@ from lattice.experiment._tables import Reader, built, defaults_of, fill, table_o
 from lattice.io._results import FORMAT_VERSION, check_format
 from lattice.render._movie_options import MovieOptions
 from lattice.simulation import Simulation
-from lattice.sweeps._attractors import attractors_study
-from lattice.sweeps._resection import resection_study
+from lattice.sweeps._attractors import attractors, attractors_study
+from lattice.sweeps._resection import resection, resection_study
 from lattice.sweeps._study import Study
-from lattice.sweeps._sweep import sweep_study
-from lattice.sweeps._threshold import threshold_study
+from lattice.sweeps._sweep import sweep, sweep_study
+from lattice.sweeps._threshold import threshold, threshold_study
 
 if TYPE_CHECKING:
     import xarray as xr
 
 _TABLES = ("model", "network", "patch", "stimulus", "reset", "schedule", "noise", "run", "record", "sweep")
-_STUDIES: dict[str, Callable[..., Study]] = {
-    "threshold": threshold_study,
-    "attractors": attractors_study,
-    "resection": resection_study,
+# For each table: the public function, which has the defaults, and what makes its study.
+_STUDIES: dict[str, tuple[Callable[..., Any], Callable[..., Study]]] = {
+    "sweep": (sweep, sweep_study),
+    "threshold": (threshold, threshold_study),
+    "attractors": (attractors, attractors_study),
+    "resection": (resection, resection_study),
 }
-_KEYS = ("format_version", "description", *_TABLES, *_STUDIES, "bifurcation", "analysis", "movie")
+_KEYS = ("format_version", "description", *dict.fromkeys([*_TABLES, *_STUDIES]), "bifurcation", "analysis", "movie")
 _SIMULATION_KEYS, _COMPUTE_KEYS = ("dt", "method", "initial", "seed"), ("backend", "precision", "threads")
 
 
@@ -113,16 +115,17 @@ class Plan:
             return measured(self.analyses, run)
 
     def _study(self, record: dict[str, Any]) -> Study | None:
-        asked = [name for name in _STUDIES if name in self.document]
+        asked = [name for name in _STUDIES if name in self.document and name != "sweep"]
         if len(asked) > 1:
             raise InputError(f"an experiment can have [{asked[0]}] or [{asked[1]}], not both", asked[1])
         if not asked and "sweep" not in self.document:
             return None
         name = asked[0] if asked else "sweep"
-        make: Callable[..., Study] = _STUDIES.get(name, sweep_study)
-        table, sweep, defaults = table_of(self.document, name), self.document.get("sweep", {}), defaults_of(make)
+        (public, make), table = _STUDIES[name], table_of(self.document, name)
+        options = [key for key, one in check.parameters_of(make).items() if one.kind is one.KEYWORD_ONLY]
+        defaults = {key: defaults_of(public)[key] for key in options}
         own = {} if asked else defaults
-        axes = {key: value for key, value in sweep.items() if key not in own}
+        axes = {key: value for key, value in self.document.get("sweep", {}).items() if key not in own}
         with within("sweep"):
             known = [*self.simulation.model._parameter_names(), "site", "strength", "seed", *own]
             check.known_keys([key for key in axes if "." not in key], known, "axis or option")
@@ -131,7 +134,8 @@ class Plan:
             if name == "resection" and axes:
                 raise InputError("has its own axes, `at` and `sites`, and takes no [sweep]")
         arguments = {"sweep": (axes, record), "resection": ()}.get(name, (axes,))
-        study = make(self.simulation._setup, self.duration, *arguments, **{k: table[k] for k in defaults if k in table})
+        chosen = {key: table.get(key, default) for key, default in defaults.items()}
+        study = make(self.simulation._setup, self.duration, *arguments, **chosen)
         fill(table, defaults)
         return study
 
@@ -168,10 +172,10 @@ class Plan:
             table.clear()
 
 
-def _flattened(sweep: dict[str, Any]) -> dict[str, Any]:
+def _flattened(table: dict[str, Any]) -> dict[str, Any]:
     """TOML reads an unquoted patch.0.B as tables within tables."""
     flat: dict[str, Any] = {}
-    for key, value in sweep.items():
+    for key, value in table.items():
         is_path = key.split(".")[0] in _TABLES and isinstance(value, dict) and not {"from", "count"} <= value.keys()
         flat |= _flattened({f"{key}.{inner}": v for inner, v in value.items()}) if is_path and value else {key: value}
     return flat

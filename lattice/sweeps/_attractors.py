@@ -50,7 +50,7 @@ def attractors(
     )
 
 
-def attractors_study(base: Setup, duration: float, axes: Mapping[str, Any], *, starts: int = 5) -> Study:
+def attractors_study(base: Setup, duration: float, axes: Mapping[str, Any], *, starts: int) -> Study:
     if steps_of(duration, base) < 8:
         raise InputError("is too short to tell rest from oscillation", "run.duration")
     grid = Grid(replace(base, inputs=(), initial="random"), duration, axes)

@@ -52,14 +52,7 @@ def resection(
 
 
 def resection_study(
-    base: Setup,
-    duration: float,
-    *,
-    at: Any = "each",
-    radius: float = 1.0,
-    sites: Any = "each",
-    how: str = "remove",
-    prolonged: float | None = None,
+    base: Setup, duration: float, *, at: Any, radius: float, sites: Any, how: str, prolonged: float | None
 ) -> Study:
     with within("resection"):
         check.choice(how, "how", ("remove", "silence"))

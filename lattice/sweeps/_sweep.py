@@ -51,8 +51,13 @@ def sweep(
     convergence: run this many cells, spread over the sweep, again with half the step.
     client: a `dask.distributed.Client`, whose workers then do the work, each with its own back end.
     """
-    options = {"stop_at_rest": stop_at_rest, "keep": keep, "repeats": repeats, "convergence": convergence}
-    study = sweep_study(base_of(simulation), duration, axes, record or {}, **options)  # type: ignore[arg-type]
+    options: dict[str, Any] = {
+        "stop_at_rest": stop_at_rest,
+        "keep": keep,
+        "repeats": repeats,
+        "convergence": convergence,
+    }
+    study = sweep_study(base_of(simulation), duration, axes, record or {}, **options)
     return study.run(Compute(backend, precision, threads), progress, client=client)
 
 
@@ -62,10 +67,10 @@ def sweep_study(
     axes: Mapping[str, Any],
     record: Mapping[str, Any],
     *,
-    stop_at_rest: bool = True,
-    keep: Sequence[Any] | Mapping[str, Any] = (),
-    repeats: int = 0,
-    convergence: int = 0,
+    stop_at_rest: bool,
+    keep: Sequence[Any] | Mapping[str, Any],
+    repeats: int,
+    convergence: int,
 ) -> Study:
     grid = Grid(base, duration, axes)
     with within("record"):

@@ -61,11 +61,11 @@ def threshold_study(
     duration: float,
     axes: Mapping[str, Any],
     *,
-    low: float | None = None,
-    high: float | None = None,
-    tolerance: float = 0.01,
-    reaches: Where | None = None,
-    level: float | None = None,
+    low: float | None,
+    high: float | None,
+    tolerance: float,
+    reaches: Where | None,
+    level: float | None,
 ) -> Study:
     grid = Grid(base, duration, axes)
     with within("threshold"):

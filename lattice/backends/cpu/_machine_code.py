@@ -50,7 +50,6 @@ def _write(function: Function, one: Pass, program: Program, dtype: np.dtype) -> 
     shared |= {f"clock{k}_{h}": (clock, h * program.schedules + k) for k in range(program.schedules) for h in range(3)}
     data, stride = function.array("data", wide.real, cell, INT64(0), INT64(0)), function.length("data", 2)
     rows = {name: builder.gep(data, [builder.mul(stride, INT64(k))]) for k, name in enumerate(program.rows)}
-    signals = {row for other in program.passes for _, row in other.gathers}
     link_sums = LinkSums(function, dtype, [rows[row] for _, row in one.gathers]) if one.gathers else None
 
     def work_through(vectors: Vectors, start: ir.Value, stop: ir.Value) -> ir.Value:
@@ -72,9 +71,10 @@ def _write(function: Function, one: Pass, program: Program, dtype: np.dtype) -> 
             for name, formula in _in_order_of_readiness(one.lines):
                 values[name] = vectors.formula(formula, values)
             for row, name in one.stores:
-                function.store(only_nodes(values[name], node) if row in signals else values[name], rows[row], node)
+                value = only_nodes(values[name], node) if row in (*program.signals, "output") else values[name]
+                function.store(value, rows[row], node)
                 if row == "output":
-                    total = [builder.fadd(total[0], only_nodes(values[name], node))]
+                    total = [builder.fadd(total[0], value)]
             return total
 
         return vectors.sum_of_lanes(*function.loop(start, stop, vectors.lanes, [vectors.constant(0)], work))

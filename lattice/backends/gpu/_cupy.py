@@ -28,7 +28,7 @@ class Launch(NamedTuple):
 def block_launch(program: Program, nodes: int, dtype: np.dtype) -> Launch:
     """What the kernel that holds a cell in a block would need."""
     threads = -(-nodes // WARP) * WARP
-    return Launch(threads, (len(program.uniforms) + len(_source.signals(program)) * threads) * dtype.itemsize)
+    return Launch(threads, (len(program.uniforms) + len(program.signals) * threads) * dtype.itemsize)
 
 
 class CupyStepper(Stepper):

@@ -6,11 +6,10 @@ from importlib import resources
 
 import numpy as np
 
-from lattice.backends._program import Pass, Program
+from lattice.backends._program import Pass, Program, names_in
 
 OPTIONS = ("--std=c++17",)
 _NUMBER = re.compile(r"(?<![\w.])\d+(?:\.\d*)?(?:e[-+]?\d+)?")
-_NAME = re.compile(r"[A-Za-z]\w*")
 
 
 @cache
@@ -21,11 +20,6 @@ def source(program: Program, dtype: np.dtype) -> str:
     before = map(file, ("arithmetic.cuh", "inputs.cuh", "node.cuh"))
     after = map(file, ("block.cu", "grid.cu", "summaries.cu"))
     return "\n".join([_constants(program, dtype), *before, _passes(program), *after])
-
-
-def signals(program: Program) -> list[str]:
-    """The rows that nodes send to each other."""
-    return list(dict.fromkeys(row for one in program.passes for _, row in one.gathers))
 
 
 def steps_need_barrier(program: Program) -> bool:
@@ -46,7 +40,7 @@ def traffic(program: Program) -> list[str]:
         ({*one.loads} | {recall.delay for recall in one.recalls}) - fills
         for one, fills in zip(program.passes, filled, strict=True)
     ]
-    wanted = {*program.rows[: program.output_row], *signals(program)}.union(*loaded)
+    wanted = {*program.rows[: program.output_row], *program.signals}.union(*loaded)
     stored = [(dict(one.stores).keys() | fills) & wanted for one, fills in zip(program.passes, filled, strict=True)]
     return [
         "".join(".LSB"[(row in loads) + 2 * (row in stores)] for row in program.rows)
@@ -99,7 +93,7 @@ def _passes(program: Program) -> str:
 
 
 def _body(program: Program, one: Pass) -> list[str]:
-    row, slot = program.rows.index, signals(program).index
+    row, slot = program.rows.index, program.signals.index
     lines = [f"node.row[{row(draw.row)}] = node.draw({draw.channel}, {int(draw.uniform)});" for draw in one.draws]
     for name, memory, half_steps, delay in one.recalls:
         call = (
@@ -117,9 +111,9 @@ def _body(program: Program, one: Pass) -> list[str]:
         values |= {name: f"sums[{k}]" for k, (name, _) in enumerate(one.gathers)}
     shared = {name: f"node.uniforms[{k}]" for k, (name, _) in enumerate(program.uniforms)}
     shared |= {f"clock{k}_{h}": f"node.clock({k}, {h})" for k in range(program.schedules) for h in range(3)}
-    used = {name for _, formula in one.lines for name in _NAME.findall(formula)}
+    used = {name for _, formula in one.lines for name in names_in(formula)}
     values |= {name: value for name, value in shared.items() if name in used}
     values |= {name: _NUMBER.sub(r"real(\g<0>)", formula) for name, formula in one.lines}
     lines += [f"const real {name} = {value};" for name, value in values.items()]
     lines += [f"node.row[{row(target)}] = {name};" for target, name in one.stores]
-    return lines + [f"node.send({slot(target)}, {name});" for target, name in one.stores if target in signals(program)]
+    return lines + [f"node.send({slot(target)}, {name});" for target, name in one.stores if target in program.signals]
