@@ -12,7 +12,7 @@ from llvmlite import ir
 
 import lattice as lt
 from lattice import _cache
-from lattice.backends.cpu import _machine_code, _objects
+from lattice.backends.cpu import _machine_code, _noise, _objects
 from lattice.backends.cpu._vectors import Avx512Vectors, Vectors
 
 KINDS = [
@@ -62,6 +62,14 @@ def test_overflow_and_nan_still_show(kind, dtype):
     x = np.array([np.nan, np.inf, -np.inf, 1e30, -1e30, 2000, -2000, 0], dtype)
     np.testing.assert_array_equal(apply(kind, "exp(x)", x), [np.nan, np.inf, 0, np.inf, 0, np.inf, 0, 1])
     np.testing.assert_allclose(apply(kind, "falloff(x)", x), [np.nan, 0, 1, 0, 1, 0, 1, 0.5], atol=1e-36)
+
+
+def test_the_logarithm_and_cosine_of_the_noise_are_exact_to_rounding():
+    draws = np.concatenate([[0, 1, 2**31, 2**32 - 1], np.random.default_rng(0).integers(2**32, size=5000)])
+    numbers = (draws + 0.5) / 2**32
+    exact = numbers.astype(np.longdouble)
+    assert ulps(np.array([_noise._log(u) for u in numbers]), np.log(exact)) <= 4
+    np.testing.assert_allclose([_noise._cos_of_turn(v) for v in numbers], np.cos(2 * np.pi * exact), 0, 1e-15)
 
 
 def test_the_cache_survives_damage_and_a_folder_that_cannot_be_written(tmp_path, monkeypatch):

@@ -14,14 +14,17 @@ _KEY_STEPS = np.uint64(0x9E3779B9), np.uint64(0xBB67AE85)
 
 
 def draw(key: Any, node: Any, channel: Any, count: Any, uniform: bool) -> Any:
-    """A standard normal number, or one uniform between -1 and 1. The first four arguments are uint64."""
-    a, b, c, d = node, channel, count & _LOW, count >> _HALF
+    """A standard normal number, or one uniform between -1 and 1."""
+    u, v = uniform_pair(key, node, channel, count)
+    return 2 * u - 1 if uniform else np.sqrt(-2 * np.log(u)) * np.cos(2 * np.pi * v)
+
+
+def uniform_pair(key: Any, node: Any, channel: Any, count: Any) -> tuple[Any, Any]:
+    """Two numbers between 0 and 1. The arguments are uint64."""
+    a, b, c, d = node & _LOW, channel & _LOW, count & _LOW, count >> _HALF
     low_key, high_key = key & _LOW, key >> _HALF
     for _ in range(10):
         first, second = a * _MULTIPLIERS[0], c * _MULTIPLIERS[1]
         a, b, c, d = (second >> _HALF) ^ b ^ low_key, second & _LOW, (first >> _HALF) ^ d ^ high_key, first & _LOW
         low_key, high_key = (low_key + _KEY_STEPS[0]) & _LOW, (high_key + _KEY_STEPS[1]) & _LOW
-    u, v = (a + 0.5) * 2.0**-32, (b + 0.5) * 2.0**-32
-    if uniform:
-        return 2 * u - 1
-    return np.sqrt(-2 * np.log(u)) * np.cos(2 * np.pi * v)
+    return (a + 0.5) * 2.0**-32, (b + 0.5) * 2.0**-32

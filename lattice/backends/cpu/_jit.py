@@ -53,7 +53,7 @@ def _jitted(function: Any) -> Any:
         for name in function.__code__.co_names
         if isinstance(value := function.__globals__.get(name), FunctionType)
     }
-    return numba.njit(FunctionType(function.__code__, function.__globals__ | called), **_OPTIONS)
+    return numba.njit(FunctionType(function.__code__, function.__globals__ | called), forceinline=True, **_OPTIONS)
 
 
 def _array(context: Any, builder: ir.IRBuilder, kind: Any, address: ir.Value, shape: list[ir.Value]) -> ir.Value:

@@ -10,7 +10,7 @@ import numpy as np
 
 from lattice.backends._program import Pass
 from lattice.backends._stepper import Chunk, Job, Stepper
-from lattice.backends.cpu import _links, _loops, _machine_code, _objects, _tiles
+from lattice.backends.cpu import _delays, _links, _machine_code, _noise, _objects, _observing, _tiles
 from lattice.backends.cpu._native import Bound, bound, bound_at
 
 _CACHE_BYTES = 500_000  # a share of one core's second-level cache
@@ -25,6 +25,7 @@ class NumbaStepper(Stepper):
         self._passes = _machine_code.compiled(program, job.dtype)
         self._links = _links.links_of(job.network, job.dtype)
         self._pass = bound_at(self._passes[0], self.data, self.uniforms, *self._links)
+        self._history = self.history.reshape(*self.history.shape[:3], 4 * job.nodes)
         self._row = {name: index for index, name in enumerate(program.rows)}
         self._fills = [self._fills_for(one) for one in program.passes]
 
@@ -60,31 +61,31 @@ class NumbaStepper(Stepper):
 
     def survey(self, cells: np.ndarray) -> np.ndarray:
         job, found = self.job, np.empty((len(cells), 4))
-        bound(_loops.survey, self.data, job.nodes, cells, job.scales, job.reference_row, np.empty(512), found).run()
+        bound(_observing.survey, self.data, job.nodes, cells, job.scales, job.reference_row, np.empty(512), found).run()
         return found
 
     def _fills_for(self, one: Pass) -> list[Bound]:
         job, row, weights = self.job, self._row, self.job.network.weights
         noise = self.data, job.noise_keys, job.noise_holds
-        fills = [bound(_loops.fill_noise, *noise, row[draw.row], draw.channel, draw.uniform) for draw in one.draws]
+        fills = [bound(_noise.fill_noise, *noise, row[draw.row], draw.channel, draw.uniform) for draw in one.draws]
         for recall in one.recalls:
-            past = self.data, self.history, row[recall.row], recall.memory, recall.half_steps
+            past = self.data, self._history, row[recall.row], recall.memory, recall.half_steps
             if recall.delay:
-                fills.append(bound(_loops.fill_own_past, *past, row[recall.delay]))
+                fills.append(bound(_delays.fill_own_past, *past, row[recall.delay]))
             else:
                 links = map(np.ascontiguousarray, (weights.indptr, weights.indices, weights.data, job.link_delays))
-                fills.append(bound(_loops.fill_arrivals, *past, *links))
+                fills.append(bound(_delays.fill_arrivals, *past, *links))
         return fills
 
     def _after_step(self, chunk: Chunk) -> list[Bound]:
         program, nodes = self.job.program, (self.job.recorded_nodes, self._recorded_starts)
         calls = [
-            bound(_loops.record, self.data, self._row[name], *nodes, frames, chunk.every, chunk.first_frame)
+            bound(_observing.record, self.data, self._row[name], *nodes, frames, chunk.every, chunk.first_frame)
             for name, frames in zip(program.recorded, chunk.frames, strict=True)
         ]
         if program.memories:
             cubics = np.array([[self._row[name] for name in cubic] for cubic in program.memories], np.int64)
-            calls.append(bound(_loops.remember, self.data, self.history, cubics))
+            calls.append(bound(_delays.remember, self.data, self._history, cubics))
         return calls
 
     def _on_threads(self, work: Bound, most: int) -> None:

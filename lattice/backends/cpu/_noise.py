@@ -1,0 +1,49 @@
+"""Fills a block of a row with the numbers of `_random.draw`. The loop calls no library, and so becomes vector code."""
+
+import math
+
+import numpy as np
+
+from lattice.backends._random import uniform_pair
+
+_ROOT_OF_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
+# Taylor series, in falling powers of the square, to where the next term is below float64's rounding.
+_ARTANH = tuple(1 / power for power in range(19, 0, -2))
+_SINE = tuple((-1) ** (power // 2) / math.factorial(power) for power in range(21, 0, -2))
+
+
+def fill_noise(
+    cell: int,
+    step: int,
+    first: int,
+    last: int,
+    data: np.ndarray,
+    keys: np.ndarray,
+    holds: np.ndarray,
+    row: int,
+    channel: int,
+    uniform: int,
+) -> None:
+    key, count = keys[cell], np.uint64(step // holds[cell, channel])
+    for node in range(first, last):
+        u, v = uniform_pair(key, np.uint64(node), np.uint64(channel), count)
+        data[cell, row, np.uint64(node)] = 2 * u - 1 if uniform else np.sqrt(-2 * _log(u)) * _cos_of_turn(v)
+
+
+def _log(x: float) -> float:
+    """For x = 2**exponent * near, with near within a factor of sqrt(2) of 1."""
+    bits = np.float64(x).view(np.int64)
+    exponent = (bits - _ROOT_OF_HALF) >> 52
+    near = np.int64(bits - (exponent << 52)).view(np.float64)
+    return exponent * math.log(2) + 2 * _odd_series((near - 1) / (near + 1), _ARTANH)
+
+
+def _cos_of_turn(turn: float) -> float:
+    return _odd_series(2 * np.pi * (abs(turn - 0.5) - 0.25), _SINE)
+
+
+def _odd_series(x: float, falling: tuple[float, ...]) -> float:
+    total = 0.0
+    for coefficient in falling:
+        total = total * (x * x) + coefficient
+    return total * x
