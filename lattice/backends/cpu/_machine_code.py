@@ -68,13 +68,12 @@ def _write(function: Function, one: Pass, program: Program, dtype: np.dtype) -> 
             if link_sums:
                 values.update(zip((name for name, _ in one.gathers), link_sums.of(vectors, node), strict=True))
             values.update({name: function.load(vectors.type, rows[name], node) for name in one.loads})
-            for name, formula in _in_order_of_readiness(one.lines):
+            for name, formula in [*((name, name) for name, _ in one.gathers), *_in_order_of_readiness(one.lines)]:
                 values[name] = vectors.formula(formula, values)
-            for row, name in one.stores:
-                value = only_nodes(values[name], node) if row in (*program.signals, "output") else values[name]
-                function.store(value, rows[row], node)
-                if row == "output":
-                    total = [builder.fadd(total[0], value)]
+                for row in (row for row, stored in one.stores if stored == name):  # at once, to free the register
+                    value = only_nodes(values[name], node) if row in (*program.signals, "output") else values[name]
+                    function.store(value, rows[row], node)
+                    total = [builder.fadd(total[0], value)] if row == "output" else total
             return total
 
         return vectors.sum_of_lanes(*function.loop(start, stop, vectors.lanes, [vectors.constant(0)], work))
