@@ -124,6 +124,7 @@ def test_other_forms_of_text(text, options):
         (MATRIX.replace("B,2,0", "B,2,"), "line 3, column 3 is empty"),
         (MATRIX.replace("\nD,", "\nE,"), "rows and columns must have the same names"),
         (as_text(np.ones((5, 6))), "no square matrix"),
+        (",A,B,C\nA,0,1,2\nB,1,0,1\nC,1,1,0\nTotal,2,2,3\n", "4 rows of a label and 3 values"),
         ("0 99999999999 1\n0 1 1\n1 2 1\n2 0 1\n3 0 1", "the limit is 20,000,000"),
         ("", "is empty"),
     ],

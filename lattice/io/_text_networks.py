@@ -127,13 +127,13 @@ def _matrix(table: Delimited) -> Links:
     table.require_rectangle()
     nodes = len(table.rows)
     leading = [row[0] for row in table.rows]
-    has_row_names = table.width == nodes + 1 and (
-        column_names is not None or _counts_up(leading) or not all(map(is_number, leading))
+    has_row_names = not any(map(is_number, leading)) or (
+        table.width == nodes + 1
+        and (column_names is not None or _counts_up(leading) or not all(map(is_number, leading)))
     )
     if table.width - has_row_names != nodes:
-        raise InputError(
-            f'has {nodes} rows of {table.width} values, so is no square matrix. For links say layout = "edges"'
-        )
+        shape = f"{nodes} rows of {'a label and ' * has_row_names}{table.width - has_row_names} values"
+        raise InputError(f'has {shape}, so is no square matrix. For links say layout = "edges"')
     matrix, labels = table.numbers(range(has_row_names, table.width)), table.names(0) if has_row_names else None
     if column_names is None and len(table.comment) == nodes > 3 and table.delimiter != " ":
         column_names = table.comment
