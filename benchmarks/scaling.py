@@ -11,6 +11,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -50,12 +51,12 @@ def cells() -> None:
 
 
 def threads() -> None:
-    for name in ("sweep", "large"):
+    def run(name: str, **options: object) -> float:
+        return seconds(lambda: lt.load(WORKLOADS / f"{name}.toml").run(backend="numba", **options), 1)
 
-        def run(count: int, name: str = name) -> float:
-            return seconds(lambda: lt.load(WORKLOADS / f"{name}.toml").run(backend="numba", threads=count), 1)
-
-        print(f"{name}: two threads are {statistics.median(run(1) / run(2) for _ in range(3)):.2f} times one")
+    for name, kind in product(("sweep", "large"), ("float64", "float32")):
+        ratios = [run(name, precision=kind, threads=1) / run(name, precision=kind, threads=2) for _ in range(15)]
+        print(f"{name}, {kind}: two threads are {statistics.median(ratios):.2f} times one")
 
 
 def million() -> None:

@@ -3,9 +3,15 @@
 The public API is the names listed in `__init__.pyi`; each is imported when it is first used.
 """
 
+from pathlib import Path as _Path
+
 import lazy_loader as _lazy_loader
 
 from lattice._version import VERSION as _VERSION
+
+# In a clone, which Python prefers to an installed copy when it starts there, `kernels` and `experiments` lie beside us.
+if not (_Path(__file__).parent / "kernels").is_dir():
+    __path__.append(str(_Path(__file__).parents[1]))
 
 __version__ = _VERSION
 __getattr__, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)

@@ -14,6 +14,7 @@ from lattice.backends.cpu import _delays, _links, _machine_code, _noise, _object
 from lattice.backends.cpu._native import Bound, bound, bound_at
 
 _CACHE_BYTES = 500_000  # a share of one core's second-level cache
+_LEAST_DEPTH = 4  # passes that travel together, even on a sheet so wide that only the third-level cache holds them
 _WORTH_A_THREAD = 30_000  # node-passes; less takes no longer than waking the thread
 
 
@@ -32,7 +33,7 @@ class NumbaStepper(Stepper):
         size = self._links.block
         halo = -(-(self._links.reach + lanes) // size) if links else 0
         window = max(halo, 1) * size * len(program.rows) * job.dtype.itemsize
-        depth = max(1, _CACHE_BYTES // window) if job.nodes > size else 1
+        depth = max(_LEAST_DEPTH, _CACHE_BYTES // window) if job.nodes > size else 1
         effort = min(size, job.nodes) * (1 + links // job.nodes // 8 + len(self._links.loose_sources) // job.nodes)
         self._blocks = _tiles.Blocks(job.nodes, size, halo, depth, effort)
         self._recorded_starts = np.searchsorted(job.recorded_nodes, np.arange(self._blocks.number + 1) * size)
