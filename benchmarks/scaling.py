@@ -5,6 +5,7 @@ python benchmarks/scaling.py [MEASUREMENT ...]
 
 import os
 import resource
+import shutil
 import statistics
 import subprocess
 import sys
@@ -34,12 +35,28 @@ def on_sheet(sheet: lt.Network, **options: object) -> lt.Simulation:
     return lt.Simulation(lt.JansenRit(R=20, B=28), sheet, **options)
 
 
+def node_step(simulation: lt.Simulation, steps: int) -> float:
+    """In nanoseconds."""
+    cost = seconds(lambda: simulation.run(steps * simulation.model.dt, variables=[], backend="numba"), 5)
+    return cost / steps / len(simulation.network) * 1e9
+
+
 def nodes() -> None:
     for side in (158, 500, 1581):
         simulation = on_sheet(lt.hexagonal(side, side), initial="random")
-        steps = max(60, 60_000_000 // side**2)
-        cost = seconds(lambda: simulation.run(steps / 1000, variables=[], backend="numba"))  # noqa: B023
-        print(f"{len(simulation.network):,} nodes: {cost / steps / len(simulation.network) * 1e9:.1f} ns a node-step")
+        print(f"{len(simulation.network):,} nodes, 0.2 s: {node_step(simulation, 200):.1f} ns a node-step")
+
+
+def features() -> None:
+    sheet, waking = lt.hexagonal(29, 15), lt.Corticothalamic("waking")
+    simulations = {
+        "plain": on_sheet(sheet),
+        "white noise": on_sheet(sheet, inputs=[lt.WhiteNoise(0.1)]),
+        "delays on the links": on_sheet(lt.hexagonal(29, 15, speed=300)),
+        "corticothalamic": lt.Simulation(waking, lt.hexagonal(29, 15, spacing=60)),
+    }
+    for name, simulation in simulations.items():
+        print(f"421 nodes, {name}: {node_step(simulation, 5000):.0f} ns a node-step")
 
 
 def cells() -> None:
@@ -60,7 +77,7 @@ def threads() -> None:
 
 
 def million() -> None:
-    """Best run by itself, since the peak is that of the whole process."""
+    """Run this twice and by itself: the peak is that of the whole process, and compiling adds to it."""
     on_sheet(lt.hexagonal(9, 9), inputs=[lt.Pulse(to=300)]).run(0.01, variables=[], backend="numba")
     simulation = on_sheet(lt.hexagonal(1001, 1000), inputs=[lt.Pulse(to=300)])
     rest = seconds(simulation.rest_state, 1)
@@ -73,19 +90,21 @@ def million() -> None:
 
 def start() -> None:
     program = """
-import os, sys
+import os
 from lattice.analysis._response import ResponseTracker
 ResponseTracker.update = lambda *_: os._exit(0)  # called when the first steps have been taken
 from lattice.cli import app
-app(["run", "wave", "--backend", "numba", "--out", sys.argv[1]])
+app(["run", "wave", "--backend", "numba"])
 """
     with tempfile.TemporaryDirectory() as scratch:
-        cache = os.environ | {"LATTICE_CACHE": scratch}
+        cache = Path(scratch, "cache")
 
         def run(*words: str) -> None:
-            subprocess.run([sys.executable, *words], env=cache, check=True, capture_output=True)
+            environment = os.environ | {"LATTICE_CACHE": str(cache)}
+            subprocess.run([sys.executable, *words], env=environment, cwd=scratch, check=True, capture_output=True)
 
-        cold, warm = (seconds(lambda: run("-c", program, f"{scratch}/out"), rounds) for rounds in (1, 5))
+        cold = seconds(lambda: shutil.rmtree(cache, ignore_errors=True) or run("-c", program), 5)
+        warm = seconds(lambda: run("-c", program), 9)
         print(f"to the first step: {cold:.1f} s cold, {warm:.1f} s warm")
         print(f"lattice --help: {seconds(lambda: run('-m', 'lattice', '--help')):.2f} s")
 
@@ -106,7 +125,7 @@ def movie() -> None:
 
 
 if __name__ == "__main__":
-    on_offer = [million, nodes, cells, threads, start, precision, movie]
+    on_offer = [million, nodes, cells, features, threads, start, precision, movie]
     for measurement in on_offer:
         if measurement.__name__ in sys.argv or len(sys.argv) == 1:
             measurement()
