@@ -163,6 +163,13 @@ def test_threads_that_share_a_sheet_change_no_bit(options):
     assert_allclose(alone.output[:2], run(1, "numpy", 0.002).output, atol=1e-11)
 
 
+def test_a_region_may_be_a_strided_view():
+    def run(nodes):
+        return lt.Simulation(lt.JansenRit(), lt.chain(9), initial="random").run(0.01, nodes=nodes, backend="numba")
+
+    assert run(lt.Region(np.arange(9)[::2], 9)).identical(run([0, 2, 4, 6, 8]))
+
+
 def test_threads_that_share_a_few_cells_change_no_bit():
     simulation = lt.Simulation(lt.JansenRit(), lt.hexagonal(300, 60), initial="random")
     options = {"R": [5, 10, 20], "keep": {"last": lambda run: run.output[-1]}, "backend": "numba"}

@@ -85,7 +85,7 @@ def _arranged(matrix: sparse.csr_array, lanes: int) -> Links:
         order = first + np.argsort(sources[first:last])
         sources[first:last], targets[first:last], weights[first:last] = sources[order], targets[order], weights[order]
     places = targets.astype(np.uint16) & block - 1
-    return Links(heads, runs, patterns[:used], starts, sources, places, weights, block, reach)
+    return Links(heads, runs, patterns[:used].copy(), starts, sources, places, weights, block, reach)
 
 
 def _pack(

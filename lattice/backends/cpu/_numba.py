@@ -56,7 +56,8 @@ class NumbaStepper(Stepper):
         tiles, length = _tiles.tiles_for(chunk.cells, blocks, passes, job.threads)
         plan = tiles, np.zeros(len(tiles) + 1, np.int64), table, starts, chunk.start, passes, length, _tiles.GIVE_WAY
         effort = len(chunk.cells) * blocks.number * blocks.effort * passes
-        self._on_threads(bound(_tiles.run_tiles, *plan, *blocks[:4]), min(len(tiles), 1 + effort // _WORTH_A_THREAD))
+        threads = min(job.threads, len(tiles), 1 + effort // _WORTH_A_THREAD)
+        self._on_threads(threads, bound(_tiles.run_tiles, *plan, *blocks[:4]), calls)
         with np.errstate(all="ignore"):
             return sums[chunk.cells].sum(axis=2) / job.nodes
 
@@ -79,7 +80,7 @@ class NumbaStepper(Stepper):
         return fills
 
     def _after_step(self, chunk: Chunk) -> list[Bound]:
-        program, nodes = self.job.program, (self.job.recorded_nodes, self._recorded_starts)
+        program, nodes = self.job.program, (np.ascontiguousarray(self.job.recorded_nodes), self._recorded_starts)
         calls = [
             bound(_observing.record, self.data, self._row[name], *nodes, frames, chunk.every, chunk.first_frame)
             for name, frames in zip(program.recorded, chunk.frames, strict=True)
@@ -89,11 +90,15 @@ class NumbaStepper(Stepper):
             calls.append(bound(_delays.remember, self.data, self._history, cubics))
         return calls
 
-    def _on_threads(self, work: Bound, most: int) -> None:
-        spares = self._zeros((min(self.job.threads, most), self._spare_size))
-        helpers = [_pool(self.job.threads, os.getpid()).submit(work.run, spare.ctypes.data) for spare in spares[1:]]
+    def _on_threads(self, threads: int, work: Bound, calls: list[list[Bound]]) -> None:
+        def run(spare: np.ndarray, held: object = calls) -> None:
+            """Holds all that it has addresses of, since after Ctrl-C a helper may outlive its caller."""
+            work.run(spare.ctypes.data)
+
+        own, *spares = self._zeros((threads, self._spare_size))
+        helpers = [_pool(self.job.threads, os.getpid()).submit(run, spare) for spare in spares]
         try:
-            work.run(spares.ctypes.data)
+            run(own)
         finally:
             wait(helpers)
 

@@ -63,7 +63,7 @@ def tiles_for(cells: np.ndarray, blocks: Blocks, passes: int, threads: int) -> t
         tiles = [(0, edges[k], edges[k + 1], 0, 0, 0, parts, 0) for k in range(parts)]
     table = np.array([tiles], np.int64).repeat(len(cells), axis=0)
     table[:, :, CELL] = cells[:, None]
-    if parts > 1:
+    if parts > 1:  # a whole cell needs no other tile
         table[:, :, FIRST_NEEDED : LAST_NEEDED + 1] += len(tiles) * np.arange(len(cells))[:, None, None]
     return table.reshape(-1, table.shape[-1]), length(parts)
 
@@ -117,10 +117,8 @@ def run_tiles(
                     block, number = front - (k - leader) * halo, turn * length + k
                     if low + k * low_drift <= block < high + k * high_drift:
                         step, kind, first = start + number // kinds, number % kinds, block * size
+                        stop = min(first + size, nodes)
                         for one in range(call_starts[kind], call_starts[kind + 1]):
-                            call(
-                                calls[one, 0],
-                                (calls[one, 1], cell, step, first, min(first + size, nodes), block, spare),
-                            )
+                            call(calls[one, 0], (calls[one, 1], cell, step, first, stop, block, spare))
             leader += depth
         count_on(counters, index, turn)
