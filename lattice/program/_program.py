@@ -141,6 +141,7 @@ class Pass:
     gathers: list[Gather]
     lines: list[Line]
     stores: list[Line]  # a row, and the name of its new value
+    is_for_regions: bool = False  # if so, what it stores is needed only on the first nodes, which stand for regions
 
     @property
     def gathers_by_set(self) -> dict[int, list[Gather]]:

@@ -60,8 +60,10 @@ class KeptMeasures:
         if not by_name:
             return whole
         readout = sparse.vstack([electrodes.weights for electrodes in by_name.values()], format="csr")
-        seen = np.unique(readout.indices)
-        return replace(whole, variables=("output",), nodes=whole.nodes[seen], readout=readout[:, seen])
+        seen = np.flatnonzero(np.bincount(readout.indices))
+        if len(seen) < len(whole.nodes):
+            readout = readout[:, seen]
+        return replace(whole, variables=("output",), nodes=whole.nodes[seen], readout=readout)
 
     def whole_recording(self, setup: Setup, substeps: int = 1) -> Recording:
         """The run as the measures see it. `substeps` steps of `setup` make one step of the sweep."""

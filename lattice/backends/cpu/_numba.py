@@ -81,7 +81,8 @@ class NumbaStepper(Stepper):
         self._arrivals_hold_at = np.full(job.points, -1)  # the step for which each point's sums ahead are right
 
         # The calls that are the same in every chunk. All passes have the same arguments.
-        arguments = self.data, self._uniforms, width, self._used, links.room, *links.arguments
+        of_regions = width * _nodes_for_regions(job)
+        arguments = self.data, self._uniforms, width, self._used, of_regions, links.room, *links.arguments
         self._first_pass = bound_at(self._passes.addresses[0], *arguments)
         self._before_passes = [self._calls_before(pass_) for pass_ in job.program.passes]
         if self._arrivals:
@@ -248,7 +249,9 @@ class NumbaStepper(Stepper):
             [*before, first_pass._replace(address=address)]
             for before, address in zip(self._before_passes, self._passes.addresses, strict=True)
         ]
-        calls[-1] += [self._mean_output.call_for(chunk), *self._recording_calls(chunk), *self._after_step]
+        with_results = -2 if self.job.program.passes[-1].is_for_regions else -1  # while they are still in the cache
+        calls[with_results] += [self._mean_output.call_for(chunk), *self._recording_calls(chunk)]
+        calls[-1] += self._after_step
         return calls
 
     def _calls_before(self, pass_: Pass) -> list[Bound]:
@@ -295,6 +298,12 @@ class NumbaStepper(Stepper):
 def _native_part_of(job: Job) -> Job:
     sets = convolved_sets(job)
     return replace(job, program=with_sums_in_rows(job.program, sets), with_reference=False) if sets else job
+
+
+def _nodes_for_regions(job: Job) -> int:
+    """Returns how many of the first nodes get a region's mean."""
+    pools = [job.link_sets[number].weights for number in job.program.pooled.values() if number in job.link_sets]
+    return max((int(np.searchsorted(weights.indptr, weights.nnz)) for weights in pools), default=0)
 
 
 def _recorded_places(job: Job, order: NodeOrder, block: int, blocks: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

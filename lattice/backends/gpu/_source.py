@@ -9,7 +9,7 @@ import numpy as np
 
 from lattice.backends.gpu._links import AHEAD
 from lattice.backends.gpu._shapes import Kind
-from lattice.program._names import used_in_lines
+from lattice.program._names import OUTPUT, used_in_lines
 from lattice.program._program import Pass, Program
 
 # Multiplies and adds are fused where the source says so, and nowhere else. Left to the compiler, two copies of a pass
@@ -72,20 +72,24 @@ def traffic(program: Program) -> list[str]:
     """Returns for each pass of the grid kernel a letter for each row: Loaded from memory, Stored, Both, or neither."""
     # A row is worth storing if it outlasts the step, is sent, or is loaded by some pass.
     worth_storing = {*program.rows[: program.output_row], *program.signals}
-    for pass_ in program.passes:
-        worth_storing |= _loaded_rows(pass_)
+    loaded_by_pass = [_loaded_rows(pass_) for pass_ in program.passes]
+    for_finishing = {OUTPUT, *program.recorded, *(row for cubic in program.memories for row in cubic)}
+    loaded_by_pass[-1] |= for_finishing - _changed_rows(program.passes[-1])
+    worth_storing.update(*loaded_by_pass)
 
     table = []
-    for pass_ in program.passes:
-        loaded = _loaded_rows(pass_)
-        changed = {row for row, _ in pass_.stores} | _filled_rows(pass_)
-        stored = changed & worth_storing
+    for pass_, loaded in zip(program.passes, loaded_by_pass, strict=True):
+        stored = _changed_rows(pass_) & worth_storing
         table.append("".join(_TRAFFIC_LETTERS[row in loaded, row in stored] for row in program.rows))
     return table
 
 
 def _filled_rows(pass_: Pass) -> set[str]:
     return {draw.row for draw in pass_.draws} | {recall.row for recall in pass_.recalls}
+
+
+def _changed_rows(pass_: Pass) -> set[str]:
+    return {row for row, _ in pass_.stores} | _filled_rows(pass_)
 
 
 def _loaded_rows(pass_: Pass) -> set[str]:
@@ -96,7 +100,7 @@ def _loaded_rows(pass_: Pass) -> set[str]:
 
 def _steps_need_barrier(program: Program) -> bool:
     """Says whether a step's first pass must wait for all nodes to finish the step before."""
-    stored_first = {row for row, _ in program.passes[0].stores}
+    stored_first = _changed_rows(program.passes[0])
     overwrites_signal = any(gather.row in stored_first for gather in program.passes[-1].gathers)
     return overwrites_signal or bool(program.link_recalls)
 
@@ -192,6 +196,8 @@ def _fills(program: Program, pass_: Pass) -> list[str]:
         else:
             call = f"recall({recall.memory}, {recall.half_steps}, {_row(program, recall.delay)})"
         lines.append(f"{_row(program, recall.row)} = node.{call};")
+        if recall.row in program.signals:
+            lines.append(f"node.send({program.signals.index(recall.row)}, {_row(program, recall.row)});")
     return lines
 
 

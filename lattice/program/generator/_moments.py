@@ -121,7 +121,9 @@ class TimedStep(Step):
         memory = self.memories.index(self._memory_of(call))
         self.recalls[row] = Recall(row, memory, moment.half_steps, delay="", links=links)
         if route.is_pooled:
-            return self.gather(sp.Symbol(row), links + 1)
+            spread = self.gather(sp.Symbol(row), links + 1)
+            self.cheap.update(symbol.name for symbol in spread.free_symbols)  # one link a node, from a few rows
+            return spread
         return sp.Symbol(row)
 
     def _memory_of(self, call: sp.Expr) -> Memory:

@@ -5,6 +5,7 @@ coupling at the stage before, so RK4 needs two such waits, not four. That is fou
 """
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import sympy as sp
 
@@ -30,6 +31,7 @@ class Step(Writer):
         self.gathers: dict[str, Gather] = {}
         self.cheap: set[str] = set()  # computed again rather than stored for a later pass
         self.pooled: dict[int, int] = {}
+        self.of_regions: set[str] = set()  # rows that hold regions' means
         self._copies: dict[str, str] = {}
 
     def over_layer(self, signal: sp.Expr, route_index: int) -> sp.Expr:
@@ -48,7 +50,8 @@ class Step(Writer):
         # Sending the bare sigmoid lets the node use the same value in its own equations.
         uniform_factors, sent_factors = sp.sift(sp.Mul.make_args(signal), self.is_uniform, binary=True)
         source = self.name(sp.Mul(*sent_factors))
-        if source not in self.lines or source in self.cheap:  # what is sent needs a row of its own
+        has_a_row = source in self.recalls or (source in self.lines and source not in self.cheap)
+        if not has_a_row:
             copy = self._copies.setdefault(source, f"sent{len(self._copies)}")
             self.lines[copy] = source
             source = copy
@@ -83,6 +86,7 @@ class Step(Writer):
         for pass_ in passes:
             rows += pass_.loads
             rows += [row for row, _ in pass_.stores]
+            rows += [recall.row for recall in pass_.recalls]
 
         return Program(
             key=str(self.recipe),
@@ -117,16 +121,24 @@ class _Cutter:
                 self._waits_for[name] = recall.delay
 
     def cut(self, results: list[Line]) -> list[Pass]:
-        """Returns the passes. The last stores the results, and each other one the rows that the next waits for."""
-        final = [name for _, name in results]
-        needed = self._needed_for(final)
+        """Returns the passes. Each stores the rows that the next waits for, and the last one the results.
+
+        Regions' means of the new state come later still. They get a pass of their own, which the state need not cross.
+        """
+        needed = self._needed_for(name for _, name in results)
         awaited = dict.fromkeys(row for name, row in self._waits_for.items() if name in needed)
+        last_level = max(self._level(name) for row, name in results if row not in self._step.of_regions)
+        late = [result for result in results if self._level(result[1]) > last_level]
+        timely = [result for result in results if result not in late]
 
         passes = []
-        for level in range(max(map(self._level, final))):
+        for level in range(last_level + 1):
             stores = [(row, row) for row in awaited if self._level(row) == level]
+            if level == last_level:
+                stores += timely
             passes.append(self._pass_that_stores(stores))
-        passes.append(self._pass_that_stores(results))
+        if late:
+            passes.append(replace(self._pass_that_stores(late), is_for_regions=True))
         return passes
 
     def _level(self, name: str) -> int:
@@ -154,10 +166,14 @@ class _Cutter:
         return needed
 
     def _pass_that_stores(self, stores: list[Line]) -> Pass:
-        pass_ = Pass(draws=[], recalls=[], loads=[], gathers=[], lines=[], stores=stores)
+        pass_ = Pass(draws=[], recalls=[], loads=[], gathers=[], lines=[], stores=[])
         provided: set[str] = set()
-        for _, name in stores:
-            self._provide(name, pass_, provided)
+        for row, name in stores:
+            if row not in self._step.recalls:
+                self._provide(name, pass_, provided)
+                pass_.stores.append((row, name))
+            elif row not in self._made_in:
+                self._fill_row(row, pass_)
         return pass_
 
     def _provide(self, name: str, pass_: Pass, provided: set[str]) -> None:

@@ -235,11 +235,12 @@ class _RungeKutta(TimedStep):
         rise = self.define(f"rise{index}", last - first)
         cubic = [first, first_change, 3 * rise - 2 * first_change - last_change, first_change + last_change - 2 * rise]
 
+        rows = [f"cubic{index}_{power}" for power in range(len(cubic))]
         if pool is not None:  # the mean of the nodes' cubics is the cubic of their mean
             cubic = [self.gather(term, pool) for term in cubic]
             self.pooled[index] = pool
+            self.of_regions.update(rows)
 
-        rows = [f"cubic{index}_{power}" for power in range(len(cubic))]
         for row, term in zip(rows, cubic, strict=True):
             self._store(row, term)
         self._start_names.append(first.name)

@@ -6,6 +6,7 @@ A pass is bound to these arguments:
     uniforms    [group, uniform, lane]
     width       the points in a group
     used        how many places of a row are in use
+    of_regions  how many of those stand for regions
     room        how many numbers a block's sums of one signal may take
     ...         each set of links without delays, as `_LINK_ARGUMENTS` lists it
     clock       [group, half step, schedule, lane], from the step `start` on
@@ -65,7 +66,7 @@ def compiled(program: Program, variant: Variant) -> Passes:
 
 def source(program: Program, variant: Variant) -> str:
     link_arguments = [f"{links}.{name}" for links in program.instant_sets for name in _LINK_ARGUMENTS[variant.coupling]]
-    arguments = "data", "uniforms", "width", "used", "room", *link_arguments, "clock", "start"
+    arguments = "data", "uniforms", "width", "used", "of_regions", "room", *link_arguments, "clock", "start"
     module = ir.Module()
     for index, pass_ in enumerate(program.passes):
         _PassWriter(Function(module, f"pass{index}", arguments), pass_, program, variant).write()
@@ -91,6 +92,10 @@ class _PassWriter:
         self._variant = variant
         self._real = real_type(variant.dtype)
         self._stages, kept = _stages_of(pass_)
+
+        if pass_.is_for_regions:
+            with self._builder.if_then(function.compare(function.call.first, ">=", function.integer("of_regions"))):
+                self._builder.ret_void()
 
         # The address of each value, by its name.
         self._rows = self._find_rows()

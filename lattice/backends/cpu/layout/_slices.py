@@ -15,6 +15,7 @@ from lattice.backends.cpu.layout._lanes import Variant, aligned_zeros, register_
 from lattice.networks._wiring import LinkSet, targets_of
 
 SLICE = 4  # targets; more hide more of an addition's delay, but take more registers and more padding
+PATCH = 4  # nodes that share each load of a source, where a vector holds several points; with 8 it is slower
 _LEAST_SHARED = 1.8  # links for each source of a patch; with fewer, fetching its weights takes longer than single links
 
 
@@ -29,7 +30,7 @@ class Slices(NamedTuple):
 class Irregular(NamedTuple):
     """A whole set of links, in one of two forms. The other is empty."""
 
-    patches: Slices  # a "target" is a vector of nodes, and a "link" one source with a weight for each of them
+    patches: Slices  # a "link" is one source, with a weight for each node of a patch
     single: Slices
 
 
@@ -42,7 +43,8 @@ def slices_of(links: LinkSet, block: int, variant: Variant) -> Irregular:
     if (block, variant) not in arranged:
         weights = links.weights if links.weights.has_sorted_indices else links.weights.sorted_indices()
         nothing = _as_single_links(sparse.csr_array(weights.shape), block, variant.dtype)
-        patches = None if variant.is_across_points else _as_patches(weights, block, variant.dtype)
+        as_patches = _as_patches_across_points if variant.is_across_points else _as_patches
+        patches = as_patches(weights, block, variant.dtype)
         if patches is None:
             arranged[block, variant] = Irregular(nothing, _as_single_links(weights, block, variant.dtype))
         else:
@@ -56,27 +58,53 @@ def _as_single_links(weights: sparse.csr_array, block: int, dtype: np.dtype) -> 
 
 
 def _as_patches(weights: sparse.csr_array, block: int, dtype: np.dtype) -> Slices | None:
-    """Returns None if the nodes of a vector share too few of their sources."""
+    """A patch is the nodes of a vector."""
     lanes = register_lanes(dtype)
-    nodes = weights.shape[0]
-    vectors = ceil_div(nodes, lanes)
-    starts = np.pad(weights.indptr, (0, vectors * lanes - nodes), "edge")
-    padded = sparse.csr_array((weights.data.astype(dtype), weights.indices, starts), (vectors * lanes, nodes))
-
-    of_vectors = np.ones(weights.nnz, bool), weights.indices, starts[::lanes]
-    sources = sparse.csr_array(of_vectors, (vectors, nodes), copy=True)
-    sources.sum_duplicates()
-    if weights.nnz < _LEAST_SHARED * sources.nnz:
+    columns = _by_patch(weights, lanes, dtype)
+    if columns is None:
         return None
-
-    columns = padded.tobsr(blocksize=(lanes, 1))
-    columns.sort_indices()
-    numbers = np.arange(1, sources.nnz + 1)  # 0 is left for the spare places
-    slices = sliced(sources.indices, targets_of(sources), numbers, vectors, block // lanes)
+    vectors = len(columns.indptr) - 1
+    numbers = np.arange(1, len(columns.indices) + 1)  # 0 is left for the spare places
+    targets = np.arange(vectors).repeat(np.diff(columns.indptr))
+    slices = sliced(columns.indices, targets, numbers, vectors, block // lanes)
     table = aligned_zeros((len(slices.slice_weights), lanes), dtype)
     is_used = slices.slice_weights > 0
     table[is_used] = columns.data[slices.slice_weights[is_used].astype(np.intp) - 1, :, 0]
     return slices._replace(slice_weights=table)
+
+
+def _as_patches_across_points(weights: sparse.csr_array, block: int, dtype: np.dtype) -> Slices | None:
+    """A slice is one patch of `PATCH` nodes, and its table has each source once, with a weight for each node."""
+    columns = _by_patch(weights, PATCH, dtype)
+    if columns is None:
+        return None
+    patches = len(columns.indptr) - 1
+    block_starts = np.arange(ceil_div(weights.shape[0], block) + 1) * (block // PATCH)
+    return Slices(
+        slice_starts=block_starts.clip(max=patches).astype(np.int32),
+        slice_links=columns.indptr.astype(np.int32),
+        slice_targets=(np.arange(patches * PATCH) % block).astype(np.int32),
+        slice_sources=columns.indices.astype(np.int32),
+        slice_weights=np.ascontiguousarray(columns.data[:, :, 0]),
+    )
+
+
+def _by_patch(weights: sparse.csr_array, size: int, dtype: np.dtype) -> sparse.bsr_array | None:
+    """The weights in columns for so many targets each, or None if these share too few of their sources."""
+    nodes = weights.shape[0]
+    patches = ceil_div(nodes, size)
+    starts = np.pad(weights.indptr, (0, patches * size - nodes), "edge")
+
+    of_patches = np.ones(weights.nnz, bool), weights.indices, starts[::size]
+    sources = sparse.csr_array(of_patches, (patches, nodes), copy=True)
+    sources.sum_duplicates()
+    if weights.nnz < _LEAST_SHARED * sources.nnz:
+        return None
+
+    padded = sparse.csr_array((weights.data.astype(dtype), weights.indices, starts), (patches * size, nodes))
+    columns = padded.tobsr(blocksize=(size, 1))
+    columns.sort_indices()
+    return columns
 
 
 def sliced(sources: np.ndarray, targets: np.ndarray, weights: np.ndarray, nodes: int, block: int) -> Slices:
