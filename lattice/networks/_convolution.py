@@ -71,12 +71,9 @@ class Convolution:
         weights.eliminate_zeros()
         return weights
 
-    def apply(self, signal: np.ndarray, threads: int = 1) -> np.ndarray:
-        """The sums over the links, in the signal's precision. Rows that are only padding are not transformed."""
-        from scipy import fft
-
+    def apply(self, signal: np.ndarray, convolve: Callable[[np.ndarray], np.ndarray] | None = None) -> np.ndarray:
+        """The sums over the links, in the signal's precision. `convolve` may stand in for `convolved`."""
         rows, columns = self.grid
-        height, width = self.kernel.shape
         if self.sending is not None:
             signal = signal * self.sending.astype(signal.dtype)
         is_full = len(self.cells) == rows * columns
@@ -85,11 +82,7 @@ class Convolution:
             field = np.zeros(rows * columns, signal.dtype)
             field[self.cells] = signal
 
-        spectrum = fft.rfft(field.reshape(self.grid), width, workers=threads)
-        spectrum = fft.fft(spectrum, height, axis=0, overwrite_x=True, workers=threads)
-        spectrum *= self._spectra[signal.dtype.itemsize]
-        spectrum = fft.ifft(spectrum, axis=0, overwrite_x=True, workers=threads)[:rows]
-        sums = fft.irfft(spectrum, width, overwrite_x=True, workers=threads)[:, :columns].ravel()
+        sums = (convolve or self.convolved)(field.reshape(self.grid)).ravel()
         if not is_full:
             sums = sums[self.cells]
 
@@ -98,6 +91,18 @@ class Convolution:
         if self.receiving is not None:
             sums *= self.receiving
         return sums
+
+    def convolved(self, field: np.ndarray, threads: int = 1) -> np.ndarray:
+        """The kernel's sums over field[row, column]. Rows that are only padding are not transformed."""
+        from scipy import fft
+
+        rows, columns = self.grid
+        height, width = self.kernel.shape
+        spectrum = fft.rfft(field, width, workers=threads)
+        spectrum = fft.fft(spectrum, height, axis=0, overwrite_x=True, workers=threads)
+        spectrum *= self._spectra[field.dtype.itemsize]
+        spectrum = fft.ifft(spectrum, axis=0, overwrite_x=True, workers=threads)[:rows]
+        return fft.irfft(spectrum, width, overwrite_x=True, workers=threads)[:, :columns]
 
     @cached_property
     def _spectra(self) -> dict[int, np.ndarray]:

@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import lattice as lt
+from lattice.backends.cpu import _transforms
 from lattice.networks._convolution import Convolution
 from lattice.networks._network import stored_weights
 from lattice.networks.builders import _sheets
@@ -109,3 +110,22 @@ def test_a_quarter_of_a_million_nodes_that_all_see_each_other_take_little_memory
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert peak < 1e9 and np.isfinite(run.mean_output).all()
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+@pytest.mark.parametrize(("grid", "padded"), [((9, 37), (15, 49)), ((21, 40), (21, 40)), ((70, 8), (96, 14))])
+def test_generated_transforms_of_every_radix_give_the_direct_sums(grid, padded, dtype):
+    random = np.random.default_rng(0)
+    kernel = random.normal(size=padded)
+    kernel += np.roll(kernel[::-1, ::-1], (1, 1), (0, 1))  # the same over a step and its opposite, but not mirrored
+    field = random.random(grid).astype(dtype)
+    direct = sum(value * np.roll(kernel, cell, (0, 1)) for cell, value in np.ndenumerate(field))[: grid[0], : grid[1]]
+
+    convolution = Convolution(kernel, grid, np.arange(field.size), written_out=None)
+    assert _transforms.suits(convolution)
+    spectrum = _transforms.spectrum_in_bands(convolution, np.dtype(dtype))
+    alone = _transforms.Transforms(convolution, spectrum, 1, 2)
+    shared = _transforms.Transforms(convolution, spectrum, 2, 2)
+    shared(np.full(grid, np.nan))  # leaves nothing behind
+    assert_allclose(alone(field), direct, rtol=0, atol=2 * np.finfo(dtype).eps * abs(kernel).sum())
+    assert_array_equal(shared(field), alone(field))

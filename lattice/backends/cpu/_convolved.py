@@ -1,16 +1,18 @@
-"""Sums over a wide kernel, which SciPy's Fourier transforms work out between the native passes."""
+"""Sums over a wide kernel, which Fourier transforms work out between the native passes."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
 from lattice.backends._stepper import Job
+from lattice.backends.cpu import _transforms
 from lattice.backends.cpu.loops._threads import side_by_side
 from lattice.program._program import Program
 
-_WORTH_THREADS = 20_000  # nodes in all of a pass's transforms; fewer take no longer than waking a thread
-_WORTH_SPLITTING = 150_000  # nodes in one transform; SciPy's threads slow a smaller one down
+_WORTH_THREADS = 60_000  # nodes in all of a pass's transforms; fewer take no longer than waking a thread
+_WORTH_SPLITTING = 150_000  # nodes in one transform; threads slow a smaller one down
 
 
 def convolved_sets(job: Job) -> frozenset[int]:
@@ -38,15 +40,17 @@ class Convolver:
     def __init__(self, job: Job, row_of: dict[str, int], rows: np.ndarray) -> None:
         self._job = job
         self._rows = rows
-        convolutions = {number: links.convolution for number, links in job.link_sets.items() if links.convolution}
+        self._convolutions = {number: links.convolution for number, links in job.link_sets.items() if links.convolution}
         self._of_pass = [
-            [
-                (convolutions[links], row_of[sent], row_of[name])
-                for name, sent, links in pass_.gathers
-                if links in convolutions
-            ]
+            [(links, row_of[sent], row_of[name]) for name, sent, links in pass_.gathers if links in self._convolutions]
             for pass_ in job.program.passes
         ]
+        self._spectra = {
+            links: _transforms.spectrum_in_bands(convolution, job.dtype)
+            for links, convolution in self._convolutions.items()
+            if _transforms.suits(convolution)
+        }
+        self._transforms: dict[tuple[int, int, int], _transforms.Transforms] = {}
 
     def before_pass(self, index: int, points: np.ndarray) -> None:
         """Each signal of each point is transformed by itself, so that no bit depends on the batch."""
@@ -59,7 +63,20 @@ class Convolver:
 
         def convolve(part: int) -> None:
             with np.errstate(all="ignore"):
-                for point, convolution, sent, total in tasks[part::parts]:
-                    self._rows[point, total] = convolution.apply(self._rows[point, sent], threads_each)
+                for point, links, sent, total in tasks[part::parts]:
+                    transforms = self._transforms_for(links, part, threads_each)
+                    self._rows[point, total] = self._convolutions[links].apply(self._rows[point, sent], transforms)
 
         side_by_side(convolve, parts, self._job.threads)
+
+    def _transforms_for(self, links: int, part: int, threads: int) -> Callable[[np.ndarray], np.ndarray]:
+        """Each part has its own, since they keep arrays to work in."""
+        convolution = self._convolutions[links]
+        if links not in self._spectra:
+            return partial(convolution.convolved, threads=threads)
+        key = links, part, threads
+        if key not in self._transforms:
+            self._transforms[key] = _transforms.Transforms(
+                convolution, self._spectra[links], threads, self._job.threads
+            )
+        return self._transforms[key]
