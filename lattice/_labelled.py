@@ -3,9 +3,7 @@
 from collections.abc import Hashable, Mapping, Sequence
 from typing import TYPE_CHECKING, TypeAlias
 
-if TYPE_CHECKING:
-    import xarray as xr
-
+import numpy as np
 from numpy.typing import ArrayLike
 
 if TYPE_CHECKING:
@@ -17,8 +15,11 @@ Variables: TypeAlias = dict[Hashable, Labelled]
 
 
 def dataset_of(variables: Variables, coordinates: Variables, attributes: dict[str, object]) -> "xr.Dataset":
-    """What xr.Dataset makes of these, without its aligning and merging, which take longer than a short run."""
-    import numpy as np
+    """What xr.Dataset makes of these, without its aligning and merging, which take longer than a short run.
+
+    A coordinate that has its axis's name must be of numbers.
+    """
+    import pandas as pd
     import xarray as xr
 
     if variables.keys() & coordinates.keys():  # which xarray refuses
@@ -26,8 +27,10 @@ def dataset_of(variables: Variables, coordinates: Variables, attributes: dict[st
     parts: dict[Hashable, xr.Variable] = {}
     indexes: dict[Hashable, xr.Index] = {}
     for name, (dimensions, values, about) in (variables | coordinates).items():
-        parts[name] = xr.Variable(dimensions, np.asarray(values), about, fastpath=True)
+        values = np.asarray(values)
+        parts[name] = xr.Variable(dimensions, values, about, fastpath=True)
         if parts[name].dims == (name,):
-            indexes[name] = xr.indexes.PandasIndex(parts[name].values, name)
+            index = pd.Index(values, values.dtype, copy=False, name=name)
+            indexes[name] = xr.indexes.PandasIndex(index, name, values.dtype, fastpath=True)
             parts |= indexes[name].create_variables({name: parts[name]})
     return xr.Dataset._construct_direct(parts, set(coordinates), attrs=attributes, indexes=indexes)

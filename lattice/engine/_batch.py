@@ -7,8 +7,8 @@ from typing import Protocol
 
 import numpy as np
 
-from lattice.backends._choice import Compute, stepper_class
-from lattice.backends._stepper import CUBIC, Chunk, Job, Means, Survey
+from lattice.backends._choice import Compute
+from lattice.backends._stepper import Chunk, Job, Means, Stepper, Survey
 from lattice.engine import _coefficients as coefficients
 from lattice.engine._firings import Firings
 from lattice.engine._first_values import FirstValues
@@ -30,9 +30,6 @@ from lattice.program._program import Program
 _LONGEST_CHUNK = 20_000
 # Recorded values that may wait in memory to be summed into electrodes: 16 MB in float64.
 _MOST_UNREDUCED = 2**21
-_MOST_BYTES_FOR_A_VECTOR = 2**32  # for which a batch is made larger than usual; most is a past that regions seldom need
-# Of the state, beside the stepper's: the start, the rest state and a snapshot.
-_STATE_COPIES = 3
 
 
 class Follower(Protocol):
@@ -50,6 +47,7 @@ class Batch:
     rests: [point, variable, node], which resets need.
     watch: whether the survey gives distances from the rests.
     pulses: False leaves the points' timed pulses out, and lets nothing stop them, as twins need.
+    former: a batch that has had its day, and differed only in its parameters. Its stepper may serve again.
     """
 
     def __init__(
@@ -61,6 +59,7 @@ class Batch:
         rests: np.ndarray | None = None,
         watch: bool = False,
         pulses: bool = True,
+        former: "Batch | None" = None,
     ) -> None:
         self.points = points
         self.compute = compute
@@ -81,7 +80,11 @@ class Batch:
             self._own_values[names.of_trigger(UNTIL, "level")] = np.full((1, 1), names.HUGE)
         self._unpulsed_values = self.timetable.altered_values(self.step)
         self.program = _program(points, compute, recording, is_guarded)
-        self.stepper = compute.stepper(_job(points, self.program, compute, recording, watch))
+        job = _job(points, self.program, compute, recording, watch)
+        if former and former.program is self.program and former.stepper.job.slots == job.slots:
+            self.stepper: Stepper = former.stepper
+        else:
+            self.stepper = compute.stepper(job)
         self._kept_of = _as_they_are if recording.readout is None else self.stepper.reader_for(recording.readout)
         self._buffer = np.zeros(0)
         self.firings = Firings(points, self.stepper, start.firings, self.step)
@@ -345,29 +348,6 @@ class Batch:
 
 def _as_they_are(values: np.ndarray) -> np.ndarray:
     return values
-
-
-def points_per_batch(points: Points, compute: Compute, recorded_bytes: int = 0) -> int:
-    """How many points like these are best advanced together, if each records so many bytes."""
-    bytes_a_point = _bytes_a_point(points, compute) + recorded_bytes
-    return stepper_class(compute.chosen).batch_size(len(points.base.network), bytes_a_point)
-
-
-def in_whole_vectors(count: int, points: Points, compute: Compute, recorded_bytes: int) -> int:
-    """About `count`, but a number that leaves no lane idle, if the memory allows."""
-    lanes = stepper_class(compute.chosen).points_in_step(points.base.network, compute.dtype)
-    if count >= lanes:
-        return count // lanes * lanes
-    fits = lanes * (_bytes_a_point(points, compute) + recorded_bytes) <= _MOST_BYTES_FOR_A_VECTOR
-    return lanes if fits else count
-
-
-def _bytes_a_point(points: Points, compute: Compute) -> int:
-    program = program_for(points.recipe)
-    numbers_a_node = len(program.rows) + _STATE_COPIES * program.variables
-    if program.memories:
-        numbers_a_node += CUBIC * len(program.memories) * history_slots(points)
-    return numbers_a_node * len(points.base.network) * compute.dtype.itemsize
 
 
 def _program(points: Points, compute: Compute, recording: Recording, is_guarded: bool) -> Program:

@@ -4,7 +4,6 @@ A point that is quiet and starts at rest would stay there, so its response is it
 Any other point gets a *twin* at the onset: a copy with the same state, noise and schedules, but without the pulses.
 """
 
-import copy
 import math
 from collections.abc import Callable
 from dataclasses import replace
@@ -42,7 +41,7 @@ class Responses:
         self._settled = _SETTLED[batch.compute.precision]
         self._steps_between_checks = max(1, round(batch.stepper.steps_between_rest_checks * base.model.dt / base.dt))
 
-        self.tracker = copy.deepcopy(start.tracker) or ResponseTracker.before(batch.timetable.onsets)
+        self.tracker = start.tracker.copy() if start.tracker else ResponseTracker.before(batch.timetable.onsets)
         if start.tracker is None or start.is_disturbed:
             self.tracker.mean = batch.first_mean
         self._last_onset = self.tracker.onset.max()
@@ -89,7 +88,7 @@ class Responses:
 
     def deferred_snapshot(self) -> Callable[[], Snapshot]:
         """As `Batch.deferred_snapshot`, with the responses as they are at this moment."""
-        tracker = copy.deepcopy(self.tracker)
+        tracker = self.tracker.copy()
         of_batch = self._batch.deferred_snapshot()
         of_twins = self._twins.deferred_snapshot() if self._twins else lambda: None
         return lambda: replace(of_batch(), tracker=tracker, twin=of_twins())

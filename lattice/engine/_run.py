@@ -53,7 +53,7 @@ class Run:
         self.setup = setup
         self._planned_steps = planned_steps
         self.step = 0
-        self._points = Points(setup)
+        self.point = Points(setup)
         self._now: Snapshot | Callable[[], Snapshot] | None = None  # a function, while it is still with the stepper
         self._is_disturbed = False
         self._was_unstable = False
@@ -78,7 +78,7 @@ class Run:
         """Searches if need be, at about the cost of so many steps. One that gave up is taken further only in full."""
         is_unfinished = self._rests is not None and self._rests.verdicts[0] == Verdict.NOT_FOUND
         if self._rests is None or (is_unfinished and steps == math.inf > self._searched_for_steps):
-            self._rests = find_rests(self._points, compute, steps=steps)
+            self._rests = find_rests(self.point, compute, steps=steps)
             self._searched_for_steps = steps
         return self._rests
 
@@ -121,21 +121,20 @@ class Run:
         run.go_on_from(replace(now, carried=carried))
         return run
 
-    def continued_as(self, setup: Setup) -> "Run":
-        """A run from the present state, with other parameters."""
-        now = replace(self.present(Compute()), is_disturbed=True)
-        if now.step and (setup.dt, setup.model.input) != (self.setup.dt, self.setup.model.input):
+    def take_over_from(self, other: "Run") -> None:
+        """Go on from the present state of a run with other parameters."""
+        now = replace(other.present(Compute()), is_disturbed=True)
+        if now.step and (self.setup.dt, self.setup.model.input) != (other.setup.dt, other.setup.model.input):
             raise InputError("cannot change once the simulation has run; make a new one", "model.dt or model.input")
-        if now.tracker and now.tracker.onset[0] < now.step and self._rests and self._rests.exist[0]:
+        if now.tracker and now.tracker.onset[0] < now.step and other._rests and other._rests.exist[0]:
             # Without its pulses the simulation would have met the change too.
-            now.twin = now.twin or Snapshot(self._rests.states, now.step)
+            now.twin = now.twin or Snapshot(other._rests.states, now.step)
             now.tracker.has_twin[0] = True
             now.tracker.twin_settled_since[0] = np.inf
-        run = Run(setup)
         if now.history is not None:
-            warn_of_a_short_past(now.history, now.step, run._points)
-        run.go_on_from(now)
-        return run
+            warn_of_a_short_past(now.history, now.step, self.point)
+        self.go_on_from(now)
+        self._paused = other._paused  # for its stepper alone
 
     def advance(
         self, steps: int, recording: Recording, compute: Compute, progress: Progress | None, concludes: bool = True
@@ -148,7 +147,10 @@ class Run:
         limits.refuse_above(limits.RECORDING_BYTES, recording.size(steps, compute.dtype), "bytes", remedy, "record")
         compute = for_work(compute, self.setup, 1)
 
-        batch, responses = self._take_paused(recording, compute) or self._new_batch(recording, compute, steps)
+        paused = self._take_paused(recording, compute)
+        if paused is None or paused.batch.points is not self.point:
+            paused = self._new_batch(recording, compute, steps, paused.batch if paused else None)
+        batch, responses = paused
         frames = batch.advance(steps, progress, responses)
         if batch.diverged_after[0] >= 0:
             raise self._divergence(compute, int(batch.diverged_after[0]))
@@ -156,19 +158,19 @@ class Run:
         has_stopped = bool(batch.stopped_at[0] >= 0)
         verdicts = self._verdicts(batch, responses) if concludes or has_stopped else {}
         onsets = batch.firings.onsets(0, batch.step)
-        result = run_dataset(self._points, compute, frames.up_to(batch.step), 0, verdicts, onsets, self._threshold)
+        result = run_dataset(self.point, compute, frames.up_to(batch.step), 0, verdicts, onsets, self._threshold)
         self._pause(batch, responses)
         self.has_stopped = has_stopped
         return result
 
     @cached_property
     def _threshold(self) -> float:
-        return float(spike_thresholds(self._points)[0])
+        return float(spike_thresholds(self.point)[0])
 
     def _first_state(self, compute: Compute) -> np.ndarray:
         setup = self.setup
         rests = self.rest(compute) if setup.starts_at_rest else None
-        first = initial_states(self._points, rests, compute)
+        first = initial_states(self.point, rests, compute)
         if first.exist[0]:
             return first.states
         problem = Verdict(first.verdicts[0]).explanation
@@ -189,15 +191,15 @@ class Run:
         paused.batch.recording = recording
         return paused
 
-    def _new_batch(self, recording: Recording, compute: Compute, steps: int) -> _Paused:
+    def _new_batch(self, recording: Recording, compute: Compute, steps: int, former: Batch | None) -> _Paused:
         setup = self.setup
         start = self.present(compute)
         if not setup.needs_rest:
-            return _Paused(Batch(self._points, compute, start, recording), None)
+            return _Paused(Batch(self.point, compute, start, recording, former=former), None)
         rests = self.rest(compute, max(steps, self._planned_steps) if setup.only_judges_by_rest else math.inf)
         if setup.resets and not rests.exist[0]:
             raise InputError(f"needs a rest state, but {Verdict(rests.verdicts[0]).explanation}", "reset.0")
-        batch = Batch(self._points, compute, start, recording, rests.states)
+        batch = Batch(self.point, compute, start, recording, rests.states, former=former)
         return _Paused(batch, Responses(batch, start, rests) if setup.pulses and setup.judges_response else None)
 
     def _pause(self, batch: Batch, responses: Responses | None) -> None:
@@ -241,7 +243,7 @@ class Run:
         """Run again in ever shorter chunks, to find the first step and place at which a value is not finite."""
         rests = self._rests.states if self._rests else None
         for chunk in _NARROWING_CHUNKS:
-            batch = Batch(self._points, compute, self.present(compute), rests=rests)
+            batch = Batch(self.point, compute, self.present(compute), rests=rests)
             batch.advance(last_finite - batch.step)
             while batch.running.size:
                 batch.advance(chunk)

@@ -46,6 +46,9 @@ class ResponseTracker:
             twin_settled_since=np.full(count, np.inf),
         )
 
+    def copy(self) -> "ResponseTracker":
+        return ResponseTracker(**{name: values.copy() for name, values in vars(self).items()})
+
     def begin(self, points: np.ndarray) -> None:
         """Note that the first pulse of these points starts now."""
         self.level[points] = self.mean[points]
@@ -80,11 +83,11 @@ class ResponseTracker:
         is_sustained = end - self.last_away < steps_to_settle
         seconds_away = np.round((self.last_away - self.onset) * dt, 12)
         lengths = np.where(is_sustained, np.inf, seconds_away)
-        outcomes = np.select(
-            [is_sustained, spiked < _SPIKING_IN_A_WAVE, spiked_twice > _SPIKING_TWICE_IN_A_WAVE],
-            ["sustained", "local", "complex"],
-            default="wave",
-        )
+        # Each line overrides those before it.
+        outcomes = np.full(len(lengths), "wave", "U9")
+        outcomes[spiked_twice > _SPIKING_TWICE_IN_A_WAVE] = "complex"
+        outcomes[spiked < _SPIKING_IN_A_WAVE] = "local"
+        outcomes[is_sustained] = "sustained"
         return lengths, outcomes
 
 

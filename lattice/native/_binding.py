@@ -9,11 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from lattice.native import _objects
-from lattice.native._signature import FREE, SLOT, WORD_BYTES, ArrayKind, Kind
+from lattice.native._signature import FREE, SLOT, Kind
 
 Argument = np.ndarray | int
 
 _SIGNATURE = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * (1 + FREE))
+_function_at = cache(_SIGNATURE)
+_ZEROS = (0,) * max(FREE, SLOT)  # for the words that an argument or a call leaves unused
 
 
 class Bound(NamedTuple):
@@ -30,20 +32,24 @@ class Bound(NamedTuple):
 
     def with_arguments(self, *arguments: Argument) -> "Bound":
         """Returns the same call with further arguments."""
-        words = self.words + array("q", bytes(WORD_BYTES * SLOT * len(arguments)))
-        slot_starts = range(len(self.words), len(words), SLOT)
-        for first, argument in zip(slot_starts, arguments, strict=True):
+        words: list[int] = []
+        for argument in arguments:
             if isinstance(argument, np.ndarray):
                 assert argument.flags.c_contiguous
-                words[first : first + 1 + argument.ndim] = array("q", (argument.ctypes.data, *argument.shape))
+                words += (address_of(argument), *argument.shape, *_ZEROS[1 + argument.ndim : SLOT])
             else:
-                words[first] = argument
-        return Bound(self.address, words, self.arguments + arguments)
+                words += (argument, *_ZEROS[1:SLOT])
+        return Bound(self.address, self.words + array("q", words), self.arguments + arguments)
 
     def run(self, *free: int) -> None:
-        address, words_address = self.addresses
-        unused = [0] * (FREE - len(free))
-        _SIGNATURE(address)(words_address, *free, *unused)
+        _function_at(self.address)(self.words.buffer_info()[0], *free, *_ZEROS[len(free) : FREE])
+
+
+def address_of(values: np.ndarray) -> int:
+    """Of a contiguous array. NumPy's own way takes three times as long, which counts in a short run."""
+    if values.size and values.flags.writeable:
+        return ctypes.addressof(ctypes.c_char.from_buffer(values))
+    return values.ctypes.data
 
 
 def bound_at(address: int, *arguments: Argument) -> Bound:
@@ -53,8 +59,8 @@ def bound_at(address: int, *arguments: Argument) -> Bound:
 
 def bound(loop: Callable[..., None], *arguments: Argument) -> Bound:
     """Binds `loop` in machine code. It may not allocate or raise; the parameters before `arguments` stay free."""
-    kinds = tuple(ArrayKind(arg.dtype, arg.ndim) if isinstance(arg, np.ndarray) else None for arg in arguments)
-    return bound_at(_address(loop, kinds), *arguments)
+    kinds = [(arg.dtype, arg.ndim) if isinstance(arg, np.ndarray) else None for arg in arguments]
+    return bound_at(_address(loop, tuple(kinds)), *arguments)
 
 
 @cache

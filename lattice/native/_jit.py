@@ -54,7 +54,8 @@ def source(loop: Callable[..., None], kinds: tuple[Kind, ...]) -> str:
 def _numba_type(kind: Kind) -> Type:
     if kind is None:
         return numba.int64
-    return Array(numba.from_dtype(kind.dtype), kind.ndim, "C")
+    dtype, axes = kind
+    return Array(numba.from_dtype(dtype), axes, "C")
 
 
 def _jitted(function: Callable[..., object]) -> _Untyped:
@@ -96,7 +97,7 @@ def _entry_module(compiled: _Untyped, types: tuple[Type, ...], free_count: int) 
 def _array(context: BaseContext, builder: ir.IRBuilder, kind: _Untyped, address: ir.Value, shape: _Values) -> ir.Value:
     """Writes Numba's description of a contiguous array."""
     array = context.make_array(kind)(context, builder)
-    item_bytes = _WORD(kind.dtype.bitwidth // 8)
+    item_bytes = _WORD(context.get_abi_sizeof(context.get_data_type(kind.dtype)))
     strides = [reduce(builder.mul, shape[axis + 1 :], item_bytes) for axis in range(len(shape))]
     populate_array(array, builder.inttoptr(address, array.data.type), shape, strides, item_bytes, None)
     return array._getvalue()

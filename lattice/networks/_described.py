@@ -1,12 +1,13 @@
 """What a result says of its network, which is all that analyses and figures know of it."""
 
 from typing import TYPE_CHECKING
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from lattice._labelled import Variables
-from lattice.networks._network import Network, construction_of, mesh_of, parcels_of
-from lattice.networks._wiring import targets_of
+from lattice.networks._network import Network, construction_of, link_sets_of, links_version, mesh_of, parcels_of
+from lattice.networks._wiring import LinkSet, targets_of
 from lattice.networks.meshes._mesh import Mesh
 
 if TYPE_CHECKING:
@@ -15,6 +16,8 @@ if TYPE_CHECKING:
 # A figure draws only the strongest links of a graph, and none of a large one: more would hide the nodes.
 _DRAWN_LINKS = 500
 _MOST_NODES_WITH_LINKS = 2000
+
+_drawn: WeakKeyDictionary[LinkSet, dict[str, np.ndarray]] = WeakKeyDictionary()
 
 
 def description_of(network: Network) -> dict[str, object]:
@@ -26,15 +29,26 @@ def description_of(network: Network) -> dict[str, object]:
         "spacing": network.spacing,
     }
     if network.kind == "graph" and len(network) <= _MOST_NODES_WITH_LINKS and network.weights.nnz > 1:
-        weights = network.weights
-        left_out = max(0, weights.nnz - _DRAWN_LINKS)
-        strongest = np.argpartition(abs(weights.data), left_out)[left_out:]
-        attributes["drawn_link_sources"] = weights.indices[strongest]
-        attributes["drawn_link_targets"] = targets_of(weights)[strongest]
-        attributes["drawn_link_weights"] = weights.data[strongest]
+        attributes |= {name: values.copy() for name, values in _drawn_links(network).items()}
     if network.origin:
         attributes["network_origin"] = network.origin
     return attributes
+
+
+def _drawn_links(network: Network) -> dict[str, np.ndarray]:
+    """They are chosen once, since going through a dense graph's links takes longer than a short run."""
+    links_version(network)  # gives edited weights a new set
+    links = link_sets_of(network)[0]
+    if links not in _drawn:
+        weights = network.weights
+        left_out = max(0, weights.nnz - _DRAWN_LINKS)
+        strongest = np.argpartition(abs(weights.data), left_out)[left_out:]
+        _drawn[links] = {
+            "drawn_link_sources": weights.indices[strongest],
+            "drawn_link_targets": targets_of(weights)[strongest],
+            "drawn_link_weights": weights.data[strongest],
+        }
+    return _drawn[links]
 
 
 def node_coordinates(network: Network, nodes: np.ndarray) -> Variables:

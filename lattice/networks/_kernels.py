@@ -30,7 +30,10 @@ class Kernel:
         assert self.sigma is not None
         if self.coupling == "gaussian":
             return np.exp(-0.5 * (distances / self.sigma) ** 2)
-        return np.exp(-distances / self.sigma) / (2 * self.sigma)
+        weights = distances / -self.sigma
+        np.exp(weights, out=weights)  # in place, since fresh memory for a mesh's links takes longer than this
+        weights /= 2 * self.sigma
+        return weights
 
 
 def kernel_of(

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from lattice.engine._recording import Progress
 from lattice.engine._request import checked_until, recording_of, steps_of
 from lattice.engine._run import Run
 from lattice.engine._tracker import TOLERANCE
-from lattice.engine.linear._step_size import check_step, check_values
+from lattice.engine.linear._step_size import bears_on_the_step, check_step, check_values
 from lattice.engine.linear._white_noise import check_white_noise
 from lattice.engine.points._effects import (
     warn_of_cuts_beside_a_mean,
@@ -23,7 +23,6 @@ from lattice.engine.points._effects import (
     why_unused,
 )
 from lattice.engine.points._placed import Input
-from lattice.engine.points._points import Points
 from lattice.engine.points._setup import Setup
 from lattice.engine.rest._rest import Verdict
 from lattice.engine.results._warnings import REST_NOT_FOUND, warn_of
@@ -84,11 +83,15 @@ class Simulation:
 
         links_version(network)  # forgets what was worked out from weights that have been edited since
         inputs = tuple(check.items(inputs, "inputs"))
-        setup = self._checked_setup(followed.fixed, network, inputs, method, seed, tolerance)
-        warn_of_idle_inputs(setup)
-        warn_of_links_beside_a_laplacian(setup)
-        warn_of_cuts_beside_a_mean(setup)
-        self._begin(setup, followed)
+        model = followed.fixed
+        bare = Setup(model, network, (), self._dt_for(model), method, self._initial_for(model), seed, tolerance)
+        check_step(bare)  # first, since a dt in milliseconds would otherwise be blamed on the pulses
+        run = Run(replace(bare, inputs=inputs))
+        _check_values(run)
+        warn_of_idle_inputs(run.point)
+        warn_of_links_beside_a_laplacian(run.setup)
+        warn_of_cuts_beside_a_mean(run.setup)
+        self._begin(run, followed)
 
     def __setattr__(self, name: str, value: object) -> None:
         """A label of the user's own is taken. What looks like a setting must not pass for one."""
@@ -171,27 +174,21 @@ class Simulation:
         inputs = f"{len(setup.inputs)} input(s)"
         return f"<Simulation: {setup.model.name} on {len(self.network):,} node(s), {inputs}, at {self.time:g} s>"
 
-    def _checked_setup(
-        self, model: Model, network: Network, inputs: tuple[Input, ...], method: str, seed: int, tolerance: float
-    ) -> Setup:
-        initial = self._given_initial
-        if initial is None:
-            initial = model.preset_initial.get(model.preset or "", model.initial)
-        dt = check.number(model.dt if self._given_dt is None else self._given_dt, "run.dt", above=0)
-        bare = Setup(model, network, (), dt, method, initial, seed, tolerance)
-        check_step(bare)  # first, since a dt in milliseconds would otherwise be blamed on the pulses
-        setup = replace(bare, inputs=inputs)
-        check_values(Points(setup))
-        check_white_noise(setup)
-        return setup
+    def _dt_for(self, model: Model) -> float:
+        return check.number(model.dt if self._given_dt is None else self._given_dt, "run.dt", above=0)
 
-    def _begin(self, setup: Setup, followed: FollowedModel) -> None:
-        self._run = Run(setup)
+    def _initial_for(self, model: Model) -> Initial:
+        if self._given_initial is None:
+            return model.preset_initial.get(model.preset or "", model.initial)
+        return self._given_initial
+
+    def _begin(self, run: Run, followed: FollowedModel) -> None:
+        self._run = run
         self._followed = followed
         self._states: HandedOutStates = HandedOutStates()
         self._edited_start: np.ndarray | None = None  # [variable, node], if the state was edited at time 0
         self._is_edited_later = False
-        self._links_version = links_version(setup.network)
+        self._links_version = links_version(run.setup.network)
 
     def _updated(self) -> Run:
         """The run, with whatever has been done to the model and to the network's weights."""
@@ -205,26 +202,24 @@ class Simulation:
     def _apply(self, update: Update) -> None:
         old = self._run.setup
         step = self._run.step
-        new = self._checked_setup(update.model, old.network, old.inputs, old.method, old.seed, old.tolerance)
-        assigned = sorted(update.parameters & new.parameters.keys())
-        new = replace(
-            new,
-            like=new,
-            until=old.until,
-            judges_response=old.judges_response,
-            assigned={**old.assigned, **dict.fromkeys(assigned, step)},
-        )
+        model = update.model
+        assigned = sorted(update.parameters & model.parameters.keys())
+        settings: dict[str, Any] = {"model": model, "dt": self._dt_for(model), "initial": self._initial_for(model)}
+        if links_version(old.network) != self._links_version or bears_on_the_step(old, update.parameters):
+            check_step(replace(old, inputs=(), until=None, **settings))
+        run = Run(replace(old, like=None, assigned={**old.assigned, **dict.fromkeys(assigned, step)}, **settings))
+        _check_values(run)
 
         self._take_edits(Compute())
         if step or self._edited_start is not None:
-            self._run = self._run.continued_as(new)
+            run.take_over_from(self._run)
         else:
-            self._run = Run(new)
             self._states.withdraw()
+        self._run = run
         self._followed.accept(update)
 
         for name in assigned:
-            reason = why_unused(new, name, step)
+            reason = why_unused(run.point, name, step)
             if reason:
                 warn(f"the new value of {name} has no effect: {reason}")
 
@@ -239,6 +234,11 @@ class Simulation:
             self._is_edited_later = True
         else:
             self._edited_start = edited
+
+
+def _check_values(run: Run) -> None:
+    check_values(run.point)
+    check_white_noise(run.setup)
 
 
 def setup_of(simulation: Simulation) -> Setup:
@@ -266,5 +266,5 @@ def simulation_of(setup: Setup) -> Simulation:
     simulation = Simulation.__new__(Simulation)
     simulation._given_dt = setup.dt
     simulation._given_initial = setup.initial
-    simulation._begin(setup, FollowedModel(setup.model.replace(), is_private=True))
+    simulation._begin(Run(setup), FollowedModel(setup.model.replace(), is_private=True))
     return simulation

@@ -10,9 +10,9 @@ import numpy as np
 
 from lattice._labelled import Variables
 from lattice.backends._choice import Compute
-from lattice.engine._batch import in_whole_vectors, points_per_batch
 from lattice.engine._choosing import for_work
 from lattice.engine._recording import Progress
+from lattice.engine._sizing import in_whole_vectors, points_per_batch
 from lattice.engine.points._points import Points
 from lattice.engine.points._setup import Setup
 from lattice.engine.results._warnings import WARNINGS, warn_of

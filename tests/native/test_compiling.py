@@ -50,8 +50,7 @@ def test_numbas_settings_neither_break_a_run_nor_stay_in_the_cache(monkeypatch):
 import numpy as np
 from lattice.backends.cpu.loops import _noise
 from lattice.native import _jit
-from lattice.native._signature import ArrayKind
-arrays = [ArrayKind(np.dtype(kind), dimensions) for kind, dimensions in (("f8", 3), ("u8", 2), ("i4", 1))]
+arrays = [(np.dtype(kind), dimensions) for kind, dimensions in (("f8", 3), ("u8", 2), ("i4", 1))]
 _jit.source(_noise.fill, (*arrays, *[None] * 5))
 """
     subprocess.run([sys.executable, "-c", program], env=os.environ | {"NUMBA_DISABLE_JIT": "1"}, check=True)

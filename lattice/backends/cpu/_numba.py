@@ -1,6 +1,7 @@
 """The tuned CPU back end: binds a job's arrays to native code, and runs it on several threads."""
 
 from dataclasses import replace
+from functools import cached_property
 from importlib import metadata
 from typing import NamedTuple
 
@@ -88,6 +89,7 @@ class NumbaStepper(Stepper):
         if self._arrivals:
             self._before_passes[0] += self._arrivals.before_step()
         self._after_step = self._remembering_calls()
+        self._idle_crew: _threads.Crew | None = None
 
     @classmethod
     def device(cls) -> str:
@@ -124,7 +126,7 @@ class NumbaStepper(Stepper):
         if self._arrivals and (self._arrivals_hold_at[chunk.points] != chunk.start).any():
             # Work the sums out as the step before would have left them.
             catching_up = self._arrivals.before_step(afresh=True)
-            _threads.run([catching_up], groups, self._blocks, chunk.start - 1, steps=1, job=self.job, spare=1)
+            self._new_crew([len(catching_up)], groups, steps=1).run([catching_up], chunk.start - 1)
         self._arrivals_hold_at[:] = -1
         calls = self._calls_of_a_step(chunk)
 
@@ -135,7 +137,7 @@ class NumbaStepper(Stepper):
         if self._convolver:
             self._step_with_transforms(self._convolver, calls, chunk)
         else:
-            _threads.run(calls, groups, self._blocks, chunk.start, chunk.steps, self.job, self._spare_size)
+            self._step(calls, groups, chunk)
         idle[:] = idle_before
 
         self._arrivals_hold_at[chunk.points] = chunk.start + chunk.steps
@@ -205,7 +207,7 @@ class NumbaStepper(Stepper):
         memories = 0 if only_on_links else len(program.memories)
         self._node_past = aligned_zeros((groups, job.slots, memories, self._used * CUBIC), job.dtype)
 
-    @property
+    @cached_property
     def _rows(self) -> np.ndarray:
         """A view of `data` as [group, lane, row, node]."""
         shape = *self.data.shape[:2], self.job.nodes, self._grouping.width
@@ -220,7 +222,7 @@ class NumbaStepper(Stepper):
     def _copies_in(self, shared: np.ndarray) -> list[np.ndarray]:
         """Returns views as [group, lane, ...]. A narrow group is repeated, as a vector holds several of its nodes."""
         width = self._grouping.width
-        by_lane = np.moveaxis(shared, -1, 1)
+        by_lane = shared.transpose(0, -1, *range(1, shared.ndim - 1))
         return [by_lane[:, first : first + width] for first in range(0, shared.shape[-1], width)]
 
     def _clock_of(self, chunk: Chunk) -> np.ndarray:
@@ -233,20 +235,31 @@ class NumbaStepper(Stepper):
 
     # The calls
 
+    def _new_crew(self, counts: list[int], groups: np.ndarray, steps: int) -> _threads.Crew:
+        return _threads.Crew(counts, groups, self._blocks, steps, self.job, self._spare_size)
+
+    def _step(self, calls: list[list[Bound]], groups: np.ndarray, chunk: Chunk) -> None:
+        """Most chunks are like the one before, and can have its crew, unless that was interrupted."""
+        counts = [len(of_pass) for of_pass in calls]
+        crew = self._idle_crew
+        self._idle_crew = None
+        if crew is None or not crew.suits(counts, groups, chunk.steps):
+            crew = self._new_crew(counts, groups, chunk.steps)
+        crew.run(calls, chunk.start)
+        self._idle_crew = crew
+
     def _step_with_transforms(self, convolver: Convolver, calls: list[list[Bound]], chunk: Chunk) -> None:
-        passes = [
-            _threads.prepared([of_pass], chunk.points, self._blocks, 1, self.job, self._spare_size) for of_pass in calls
-        ]
+        crews = [self._new_crew([len(of_pass)], chunk.points, steps=1) for of_pass in calls]
         for step in range(chunk.start, chunk.start + chunk.steps):
-            for index, run_pass in enumerate(passes):
+            for index, crew in enumerate(crews):
                 convolver.before_pass(index, chunk.points)
-                run_pass(step)
+                crew.run([calls[index]], step)
 
     def _calls_of_a_step(self, chunk: Chunk) -> list[list[Bound]]:
         """Returns for each pass the calls that a block gets, in their order."""
         first_pass = self._first_pass.with_arguments(self._clock_of(chunk), chunk.start)
         calls = [
-            [*before, first_pass._replace(address=address)]
+            [*before, Bound(address, first_pass.words, first_pass.arguments)]
             for before, address in zip(self._before_passes, self._passes.addresses, strict=True)
         ]
         with_results = -2 if self.job.program.passes[-1].is_for_regions else -1  # while they are still in the cache

@@ -98,7 +98,7 @@ class Derivatives:
         if sums is None:
             sums = [0.0] * self.count("signals")
         if pasts is None:
-            pasts = np.moveaxis(self("memories", Arguments(parameters, values, shape)), -1, 0)
+            pasts = self._present_signals(Arguments(parameters, values, shape))
         values |= {names.link_sum(k): total for k, total in enumerate(sums)}
         values |= {names.past(k): past for k, past in enumerate(pasts)}
         return Arguments(parameters, values, shape)
@@ -128,8 +128,9 @@ class Derivatives:
     def greatest(self, piece: Piece, where: Arguments) -> np.ndarray:
         """The matrix that has each entry at its greatest size."""
         matrix = np.zeros(self._pieces[piece].shape)
-        for place, entry in self.entries(piece, where).items():
-            matrix[place] = abs(entry).max()
+        for place, entry in self._evaluated(piece, where):
+            is_a_number = isinstance(entry, float)
+            matrix.flat[place] = abs(entry) if is_a_number else abs(entry).max()
         return matrix
 
     def parameters_of(self, piece: Piece) -> set[str]:
@@ -173,6 +174,10 @@ class Derivatives:
             sent = block_diagonal(self("signals_by_state", where))
             matrix = matrix + received @ spread @ sent
         return matrix
+
+    def _present_signals(self, where: Arguments) -> Iterable[Value]:
+        """Those that are delayed."""
+        return np.moveaxis(self("memories", where), -1, 0) if self.count("memories") else ()
 
     def _evaluated(self, piece: Piece, where: Arguments) -> list[tuple[int, np.ndarray]]:
         _, lines, entries = self._pieces[piece]

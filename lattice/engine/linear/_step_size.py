@@ -52,6 +52,14 @@ def check_step(setup: Setup) -> None:
         warn(f"{problem}; their signal is extrapolated from the last step")
 
 
+def bears_on_the_step(setup: Setup, changed: set[str]) -> bool:
+    """Whether `check_step` may judge otherwise once these have changed. An input that is only added cannot make it."""
+    if not changed <= setup.parameters.keys():
+        return True
+    derivatives = Derivatives(setup)
+    return bool(changed & (derivatives.parameters_of("slopes_by_state") | derivatives.parameters_of("memories")))
+
+
 def check_delays(points: Points) -> None:
     """Refuse a delay within a node that can be shorter than a step."""
     shortest = np.min(delays_of(points), initial=math.inf)

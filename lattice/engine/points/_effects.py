@@ -23,32 +23,33 @@ _OF_AXONS = ("long_range", "normalise", "speed")  # a network's settings that ar
 
 def why_idle(setup: Setup, path: Path) -> str | None:
     """Why other values at this path would change nothing, if they would not."""
+    point = Points(setup)
     match path:
         case ("model", parameter, *_):
-            return why_unused(setup, parameter)
+            return why_unused(point, parameter)
         case ("patch", number, "where", *_):
             parameters = setup.model.patches[int(number)].parameters
-            reasons = [_why_not_in_the_equations(setup, parameter) for parameter in parameters]
+            reasons = [_why_not_in_the_equations(point, parameter) for parameter in parameters]
             return reasons[0] if reasons and all(reasons) else None
         case ("patch", number, parameter, *_):
-            return why_unused(setup, parameter, patch=int(number))
-        case ("layer", layer, *_) if not is_in_the_equations(setup, strength(layer)):
+            return why_unused(point, parameter, patch=int(number))
+        case ("layer", layer, *_) if not is_in_the_equations(point, strength(layer)):
             return f"the equations do not use the layer {layer}"
         case ("network", key, *_):
             return _why_setting_is_idle(setup, key)
         case ("stimulus", number, "period") if setup.table("stimulus")[int(number)].input.count == 1:
             return "the pulse's count is 1"
         case (table, number, *_) if table in INPUT_TABLES:
-            return _why_input_is_idle(setup, setup.table(table)[int(number)].input)
+            return _why_input_is_idle(point, setup.table(table)[int(number)].input)
         case _ if path == SEED and not setup.noises and setup.initial != "random":
             return 'there is no noise and no random start; for random links vary "network.long_range.seed"'
     return None
 
 
-def warn_of_idle_inputs(setup: Setup) -> None:
+def warn_of_idle_inputs(point: Points) -> None:
     for table in INPUT_TABLES:
-        for index, placed in enumerate(setup.table(table)):
-            if reason := _why_input_is_idle(setup, placed.input):
+        for index, placed in enumerate(point.base.table(table)):
+            if reason := _why_input_is_idle(point, placed.input):
                 warn(f"{table}.{index} has no effect: {reason}")
 
 
@@ -79,11 +80,14 @@ def warn_of_left_out(setup: Setup, tables: tuple[str, ...], study: str) -> None:
         warn(f"{study} is of the tissue by itself, and leaves out the simulation's inputs ({', '.join(given)})")
 
 
-def why_unused(setup: Setup, parameter: str, step: int = 0, patch: int | None = None) -> str | None:
+def why_unused(point: Points, parameter: str, step: int = 0, patch: int | None = None) -> str | None:
     """Why the value that the model, or one of its patches, gives a parameter has no effect from this step on."""
-    if reason := _why_not_in_the_equations(setup, parameter):
+    if reason := _why_not_in_the_equations(point, parameter):
         return reason
 
+    setup = point.base
+    if not (setup.changes or setup.schedules or setup.model.patches):
+        return None
     network = setup.network
     nodes = len(network)
     changes = [placed for placed in setup.changes if placed.input.parameter == parameter]
@@ -105,20 +109,20 @@ def why_unused(setup: Setup, parameter: str, step: int = 0, patch: int | None = 
     return f"{culprits} replaces {parameter} on every node{'' if patch is None else ' of the patch'}"
 
 
-def is_in_the_equations(setup: Setup, parameter: str) -> bool:
+def is_in_the_equations(point: Points, parameter: str) -> bool:
     """Whether the state, or anything that can be recorded, depends on it."""
-    recordable = tuple(setup.definition.equations.recordable)
+    recordable = tuple(point.base.definition.equations.recordable)
     for recorded in (("output",), recordable):  # the first is at hand, and nearly always enough
-        program = program_for(replace(Points(setup).recipe, recorded=recorded))
+        program = program_for(replace(point.recipe, recorded=recorded))
         if any(parameter in parameters_in(formula) for _, formula in (*program.uniforms, *program.maps)):
             return True
     return False
 
 
-def _why_not_in_the_equations(setup: Setup, parameter: str) -> str | None:
-    if is_in_the_equations(setup, parameter):
+def _why_not_in_the_equations(point: Points, parameter: str) -> str | None:
+    if is_in_the_equations(point, parameter):
         return None
-    where = "" if setup.is_coupled else ", on nodes without links"
+    where = "" if point.base.is_coupled else ", on nodes without links"
     return f"the equations do not depend on {parameter}{where}"
 
 
@@ -131,7 +135,8 @@ def _why_setting_is_idle(setup: Setup, key: str) -> str | None:
     return None if setup.laplacian_layer else "the equations have no neighbours()"
 
 
-def _why_input_is_idle(setup: Setup, stated: Input) -> str | None:
+def _why_input_is_idle(point: Points, stated: Input) -> str | None:
+    setup = point.base
     if isinstance(stated, Cut):
         if not setup.is_coupled:
             return "there are no links to cut"
@@ -146,7 +151,7 @@ def _why_input_is_idle(setup: Setup, stated: Input) -> str | None:
         target = setup.model.input or ""
     else:
         return None
-    return _why_not_in_the_equations(setup, target) if target in setup.parameters else None
+    return _why_not_in_the_equations(point, target) if target in setup.parameters else None
 
 
 def _shapes_the_start(setup: Setup, parameter: str) -> bool:

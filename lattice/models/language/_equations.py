@@ -69,7 +69,7 @@ class Equations:
 
     def uses(self, function: str) -> bool:
         """Whether a slope, or anything that can be recorded, calls it."""
-        return any(function in formula.uses for formula in (*self.slopes.values(), *self.values.values()))
+        return function in self._all_uses
 
     def layers(self, shown: Collection[str] = ("output",)) -> set[str]:
         """The layers that neighbours(signal, layer) names, in the slopes and in the `shown` definitions."""
@@ -94,7 +94,12 @@ class Equations:
         """Definitions that follow from the parameters alone. A user may give them values of their own."""
         return [name for name, formula in self.values.items() if self.is_constant(formula.uses)]
 
-    @property
+    @cached_property
+    def _all_uses(self) -> frozenset[str]:
+        """Like the other cached properties, it may be asked for only once all lines have been read."""
+        return frozenset().union(*(formula.uses for formula in (*self.slopes.values(), *self.values.values())))
+
+    @cached_property
     def recordable(self) -> list[str]:
         """The variables, and the definitions that follow from the state."""
         of_the_state = [name for name, formula in self.values.items() if not self.is_constant(formula.uses)]

@@ -1,6 +1,7 @@
 """How a model's names appear in formulas, where they must not collide with generated ones."""
 
 import re
+from functools import lru_cache
 from typing import NamedTuple
 
 from lattice.networks._wiring import LOCAL
@@ -47,5 +48,6 @@ def is_parameter(symbol: str) -> bool:
     return symbol.startswith("p_")
 
 
-def parameters_in(formula: str) -> list[str]:
-    return re.findall(r"\bp_(\w+)", formula)
+@lru_cache(maxsize=4096)  # the lines of a few dozen programs
+def parameters_in(formula: str) -> tuple[str, ...]:
+    return tuple(re.findall(r"\bp_(\w+)", formula))

@@ -116,8 +116,7 @@ def _kernel_links(mesh: Mesh, kernel: Kernel, spacing: float) -> tuple[sparse.cs
     if not lengths.nnz:
         raise InputError(f"reaches no other vertex; they are about {spacing:.3g} mm apart", "cutoff")
 
-    weights = lengths.copy()
-    weights.data = kernel(lengths.data)
+    weights = sparse.csr_array((kernel(lengths.data), lengths.indices.copy(), lengths.indptr.copy()), lengths.shape)
     if kernel.is_by_area:
         weights.data *= mesh.areas[weights.indices]
         weights = weights + sparse.diags_array(kernel(np.zeros(1)) * mesh.areas, format="csr")

@@ -111,7 +111,7 @@ class Mesh:
 
     def pairs_within(self, reach: float) -> sparse.csr_array:
         """The distance along the surface between any two vertices that are at most `reach` apart."""
-        return _geodesics.pairs_within(self._paths, reach)
+        return _geodesics.pairs_within(self.vertices, self._paths, reach)
 
     @cached_property
     def _paths(self) -> sparse.csr_array:

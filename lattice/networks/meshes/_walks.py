@@ -1,18 +1,19 @@
 """The loops behind `_geodesics`, which Numba compiles. They may neither allocate nor raise.
 
-The first two go through the vertices from `first` on, as many as `counts` is long. For each they list the vertices of a
-higher number that they find in `others`, with their `lengths`, and note how many. If the lists are full
-they stop short. `distances` is infinite before and after, and `met` is scratch.
+The first two go through some `vertices`. For each they list the vertices of a higher number that they find in `others`,
+with their `lengths`, and note how many in `counts`. If the lists are full they stop short. `distances` is infinite
+before and after, and `met` is scratch.
 """
 
 import numpy as np
 
 _MOST_CROSSINGS = 7  # triangles that a straight line crosses beyond the first; more give truer distances, but slowly
 MOST_VIEWS = _MOST_CROSSINGS + 2  # that wait at a time, since each crossing leaves one behind
+_RINGS = 12  # with fewer, more vertices pass on a distance that is not their last; more take longer to go through
 
 
 def look_around(
-    first: int,
+    vertices: np.ndarray,
     distances: np.ndarray,
     met: np.ndarray,
     counts: np.ndarray,
@@ -37,7 +38,7 @@ def look_around(
     """
     listed = 0
     for index in range(len(counts)):
-        viewer = first + index
+        viewer = vertices[index]
         seen = 0
         for edge in range(edge_starts[viewer], edge_starts[viewer + 1]):
             seen = _note(edge_ends[edge], edge_lengths[edge], distances, met, seen)
@@ -81,7 +82,7 @@ def look_around(
 
 
 def spread(
-    first: int,
+    vertices: np.ndarray,
     distances: np.ndarray,
     met: np.ndarray,
     counts: np.ndarray,
@@ -91,33 +92,50 @@ def spread(
     path_ends: np.ndarray,
     path_lengths: np.ndarray,
     limit: np.ndarray,
-    heap: np.ndarray,
-    place_in_heap: np.ndarray,
+    waiting: np.ndarray,
+    later: np.ndarray,
+    is_waiting: np.ndarray,
 ) -> None:
-    """Finds the vertices up to limit[0] away, by Dijkstra's algorithm. Each vertex has its shortest paths first."""
+    """Finds the vertices up to limit[0] away. Each vertex has its shortest paths first.
+
+    A vertex waits whenever it has come nearer, and passes that on once a growing ring has reached it. So nearly all do
+    that only once, as in Dijkstra's algorithm, but no heap has to be kept in order.
+    """
     reach = limit[0]
     listed = 0
     for index in range(len(counts)):
-        source = first + index
+        source = vertices[index]
         seen = _note(source, 0.0, distances, met, 0)
-        heap[0] = source
-        waiting = 1
-        while waiting:
-            nearest = heap[0]
-            waiting -= 1
-            _sink(heap[waiting], waiting, heap, place_in_heap, distances)
-            so_far = distances[nearest]
-            for path in range(np.uint64(path_starts[nearest]), np.uint64(path_starts[nearest + 1])):
-                vertex = np.uint32(path_ends[path])
-                distance = so_far + path_lengths[path]
-                if distance > reach:
-                    break
-                if distance < distances[vertex]:
-                    if distances[vertex] == np.inf:
-                        place_in_heap[vertex] = waiting
-                        waiting += 1
-                    seen = _note(vertex, distance, distances, met, seen)
-                    _lift(vertex, heap, place_in_heap, distances)
+        waiting[0] = source
+        count = 1
+        ring = 0.0
+        while count:
+            ring += reach / _RINGS
+            kept = 0
+            for place in range(count):
+                near = waiting[place]
+                so_far = distances[near]
+                if so_far > ring:
+                    later[kept] = near
+                    kept += 1
+                    continue
+                is_waiting[near] = False
+                for path in range(np.uint64(path_starts[near]), np.uint64(path_starts[near + 1])):
+                    distance = so_far + path_lengths[path]
+                    if distance > reach:
+                        break
+                    # Each list is written to, and grows only if it should. A branch here could not be foreseen.
+                    vertex = np.uint32(path_ends[path])
+                    before = distances[vertex]
+                    distances[vertex] = min(distance, before)
+                    met[np.uint64(seen)] = vertex
+                    seen += before == np.inf
+                    begins_to_wait = (distance < before) & ~is_waiting[vertex]
+                    later[np.uint64(kept)] = vertex
+                    kept += begins_to_wait
+                    is_waiting[vertex] |= begins_to_wait
+            waiting, later = later, waiting
+            count = kept
 
         counts[index] = _list_higher(source, distances, met, seen, others, lengths, listed)
         if counts[index] < 0:
@@ -125,9 +143,9 @@ def spread(
         listed += counts[index]
 
 
-def sort_by_length(starts: np.ndarray, ends: np.ndarray, lengths: np.ndarray) -> None:
-    """Sorts each vertex's paths, by insertion."""
-    for vertex in range(len(starts) - 1):
+def sort_by_length(first: int, last: int, starts: np.ndarray, ends: np.ndarray, lengths: np.ndarray) -> None:
+    """Sorts the paths of each of some vertices, by insertion."""
+    for vertex in range(first, last):
         for path in range(starts[vertex] + 1, starts[vertex + 1]):
             end, length = ends[path], lengths[path]
             place = path
@@ -137,30 +155,29 @@ def sort_by_length(starts: np.ndarray, ends: np.ndarray, lengths: np.ndarray) ->
             ends[place], lengths[place] = end, length
 
 
-def fill_lower_half(
-    first: int,
-    counts: np.ndarray,
+def fill_upper_half(
+    vertices: np.ndarray,
     others: np.ndarray,
     lengths: np.ndarray,
-    filled: np.ndarray,
+    middles: np.ndarray,
+    ends: np.ndarray,
     columns: np.ndarray,
     values: np.ndarray,
 ) -> None:
-    """Appends each listed pair to the row of its higher vertex. filled[row] is the row's next free place."""
+    """Copies the list of each of the vertices to its row, from middles[row] up to ends[row]."""
     pair = 0
-    for index in range(len(counts)):
-        for _ in range(counts[index]):
-            row = others[pair]
-            columns[filled[row]] = first + index
-            values[filled[row]] = lengths[pair]
-            filled[row] += 1
+    for row in vertices:
+        for entry in range(middles[row], ends[row]):
+            columns[entry] = others[pair]
+            values[entry] = lengths[pair]
             pair += 1
 
 
-def mirror_lower_half(
-    starts: np.ndarray, ends: np.ndarray, filled: np.ndarray, columns: np.ndarray, values: np.ndarray
-) -> None:
-    """Appends each entry from starts[row] up to ends[row] to the row of its column, which so stays sorted."""
+def mirror(starts: np.ndarray, ends: np.ndarray, filled: np.ndarray, columns: np.ndarray, values: np.ndarray) -> None:
+    """Appends each entry from starts[row] up to ends[row] to the row of its column, which so comes out sorted.
+
+    filled[row] is the row's next free place.
+    """
     for row in range(len(ends)):
         for entry in range(starts[row], ends[row]):
             mirrored = columns[entry]
@@ -169,7 +186,7 @@ def mirror_lower_half(
             filled[mirrored] += 1
 
 
-def _note(vertex: int | np.uint32, distance: float, distances: np.ndarray, met: np.ndarray, seen: int) -> int:
+def _note(vertex: int, distance: float, distances: np.ndarray, met: np.ndarray, seen: int) -> int:
     """Keeps the shorter distance, and returns how many vertices have been met."""
     if distances[vertex] == np.inf and distance < np.inf:
         met[seen] = vertex
@@ -213,29 +230,3 @@ def _push(
 def _turn(first: complex, second: complex) -> float:
     """Positive if the second direction is anticlockwise from the first."""
     return first.real * second.imag - first.imag * second.real
-
-
-def _lift(vertex: int | np.uint32, heap: np.ndarray, place_in_heap: np.ndarray, distances: np.ndarray) -> None:
-    """Moves a vertex up, which has come nearer."""
-    place = np.int64(place_in_heap[vertex])
-    while place and distances[heap[(place - 1) // 2]] > distances[vertex]:
-        heap[place] = heap[(place - 1) // 2]
-        place_in_heap[heap[place]] = place
-        place = (place - 1) // 2
-    heap[place] = vertex
-    place_in_heap[vertex] = place
-
-
-def _sink(vertex: int, size: int, heap: np.ndarray, place_in_heap: np.ndarray, distances: np.ndarray) -> None:
-    """Puts a vertex at the top, and moves it down to its place."""
-    place = 0
-    while 2 * place + 1 < size:
-        child = 2 * place + 1
-        child += child + 1 < size and distances[heap[child + 1]] < distances[heap[child]]
-        if distances[heap[child]] >= distances[vertex]:
-            break
-        heap[place] = heap[child]
-        place_in_heap[heap[place]] = place
-        place = child
-    heap[place] = vertex
-    place_in_heap[vertex] = place

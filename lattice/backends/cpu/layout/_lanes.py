@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lattice.backends._stepper import Job, ceil_div
+from lattice.native._binding import address_of
 from lattice.native._objects import has_avx512
 from lattice.native._signature import CACHE_LINE
 from lattice.networks._network import Network, link_sets_of, stored_weights
@@ -108,7 +109,7 @@ def aligned_zeros(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
     """Returns an array that starts on a cache line."""
     size = math.prod(shape)
     padded = np.zeros(size + CACHE_LINE // dtype.itemsize, dtype)
-    skip = -padded.ctypes.data % CACHE_LINE // dtype.itemsize
+    skip = -address_of(padded) % CACHE_LINE // dtype.itemsize
     return padded[skip : skip + size].reshape(shape)
 
 

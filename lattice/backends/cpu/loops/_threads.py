@@ -24,7 +24,7 @@ from lattice.backends.cpu.layout._tiles import (
     Blocks,
     tiles_for,
 )
-from lattice.native._binding import Bound, bound
+from lattice.native._binding import Bound, address_of, bound
 from lattice.native._primitives import (
     atomic_read,
     call,
@@ -43,50 +43,52 @@ else:
 _YIELD_CORE_ADDRESS = ctypes.cast(_yield_core, ctypes.c_void_p).value or 0
 
 
-def run(
-    calls: list[list[Bound]], groups: np.ndarray, blocks: Blocks, start: int, steps: int, job: Job, spare: int
-) -> None:
-    """Takes some steps, each of which makes calls[pass] for each pass. A thread gets `spare` numbers of its own."""
-    prepared(calls, groups, blocks, steps, job, spare)(start)
+class Crew:
+    """Takes `steps` steps of some groups on several threads, as often as need be.
 
+    A step makes counts[pass] calls for each pass. A thread gets `spare` numbers of its own.
+    """
 
-def prepared(
-    calls: list[list[Bound]], groups: np.ndarray, blocks: Blocks, steps: int, job: Job, spare: int
-) -> Callable[[int], None]:
-    """Returns what does the same as `run`, from any `start` and as often as need be."""
-    passes = steps * len(calls)
-    tiles, round_length = tiles_for(groups, blocks, passes, job.threads)
-    counters = np.zeros(len(tiles) + 1, np.int64)
-    addresses = np.array([function.addresses for of_pass in calls for function in of_pass], np.int64)
-    call_starts = np.array([0, *accumulate(map(len, calls))], np.int64)
-    work = bound(
-        _run_tiles,
-        tiles,
-        counters,
-        addresses,
-        call_starts,
-        passes,
-        round_length,
-        _YIELD_CORE_ADDRESS,
-        blocks.places,
-        blocks.size,
-        blocks.halo,
-        blocks.depth,
-    )
+    def __init__(self, counts: list[int], groups: np.ndarray, blocks: Blocks, steps: int, job: Job, spare: int) -> None:
+        self._made_for = counts, groups.tobytes(), steps
+        self._most_threads = job.threads
+        passes = steps * len(counts)
+        tiles, round_length = tiles_for(groups, blocks, passes, job.threads)
+        self._counters = np.zeros(len(tiles) + 1, np.int64)
+        self._addresses = np.zeros((sum(counts), 2), np.int64)
+        call_starts = np.array([0, *accumulate(counts)], np.int64)
+        self._work = bound(
+            _run_tiles,
+            tiles,
+            self._counters,
+            self._addresses,
+            call_starts,
+            passes,
+            round_length,
+            _YIELD_CORE_ADDRESS,
+            blocks.places,
+            blocks.size,
+            blocks.halo,
+            blocks.depth,
+        )
 
-    effort = len(groups) * blocks.number * blocks.effort * passes
-    threads = min(job.threads, len(tiles), 1 + effort // _WORTH_A_THREAD)
-    memories = aligned_zeros((threads, ceil_div(spare, _SPARE_UNIT) * _SPARE_UNIT), job.dtype)
+        effort = len(groups) * blocks.number * blocks.effort * passes
+        threads = min(job.threads, len(tiles), 1 + effort // _WORTH_A_THREAD)
+        self._memories = aligned_zeros((threads, ceil_div(spare, _SPARE_UNIT) * _SPARE_UNIT), job.dtype)
+        self._spares = [address_of(memory) for memory in self._memories]
 
-    def take_part(start: int, part: int, kept_alive: object = calls) -> None:
-        # Holds all that it has addresses of, since after Ctrl-C a worker may outlive its caller.
-        work.run(memories[part].ctypes.data, start)
+    def suits(self, counts: list[int], groups: np.ndarray, steps: int) -> bool:
+        return self._made_for == (counts, groups.tobytes(), steps)
 
-    def run_from(start: int) -> None:
-        counters[:] = 0
-        side_by_side(partial(take_part, start), threads, job.threads)
+    def run(self, calls: list[list[Bound]], start: int) -> None:
+        """Takes the steps from `start` on, with calls[pass]. After an interruption it must not be used again."""
+        self._counters.fill(0)
+        self._addresses[:] = [function.addresses for of_pass in calls for function in of_pass]
+        side_by_side(partial(self._take_part, calls, start), len(self._spares), self._most_threads)
 
-    return run_from
+    def _take_part(self, kept_alive: list[list[Bound]], start: int, part: int) -> None:
+        """Holds all that it has addresses of, since after Ctrl-C a worker may outlive its caller."""
+        self._work.run(self._spares[part], start)
 
 
 def side_by_side(work: Callable[[int], None], parts: int, most_threads: int) -> None:
