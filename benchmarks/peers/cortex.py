@@ -8,6 +8,7 @@ the tracts' input over a step, so their difference from ours must fall as the st
 
 import logging
 from collections.abc import Callable
+from functools import partial
 from importlib import resources
 from typing import TypeAlias
 
@@ -239,7 +240,27 @@ def compare_with_jax(precision: str) -> None:
     compare(f"JAX in {precision} ({fastest}; median difference {difference:.1g} mV)", forms[fastest], ours)
 
 
+def compare_with_a_flat_sheet() -> None:
+    """Our own sweep over 16 sites, with 120 depth contacts, beside the same on a sheet of as many nodes and none."""
+    contacts = np.loadtxt(DATA / "sensors" / "seeg_588.txt", usecols=(1, 2, 3))[:120]
+    sheet = lt.hexagonal(181, 91)
+
+    def sweep(network: lt.Network, **options) -> None:
+        simulation = lt.Simulation(lt.JansenRit(R=R, B=B), network, [lt.Pulse(0, to=300)], initial="zero")
+        lt.sweep(simulation, 0.5, site=list(range(0, 16_000, 1000)), precision="float32", response=False, **options)
+
+    sweeps = partial(sweep, CORTEX, keep={"electrodes": {"at": contacts}}), partial(sweep, sheet)
+    for warm_up in sweeps:
+        warm_up()
+    times = in_turn(*map(timer, sweeps), rounds=5)
+    ratio = times.ratio * len(sheet) / len(CORTEX)
+    print(
+        f"a sweep: {times.their_median:.2f} s against {times.our_median:.2f} on a sheet, {ratio:.1f} times a node-step"
+    )
+
+
 def main() -> None:
+    compare_with_a_flat_sheet()
     jax.config.update("jax_enable_x64", True)
     compare_with_tvb()
     compare_with_jax("float64")
