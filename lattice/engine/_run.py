@@ -194,13 +194,14 @@ class Run:
     def _new_batch(self, recording: Recording, compute: Compute, steps: int, former: Batch | None) -> _Paused:
         setup = self.setup
         start = self.present(compute)
-        if not setup.needs_rest:
+        is_judged = bool(setup.pulses) and setup.judges_response
+        if not (is_judged or setup.resets):  # a rest state to start from has served its purpose
             return _Paused(Batch(self.point, compute, start, recording, former=former), None)
         rests = self.rest(compute, max(steps, self._planned_steps) if setup.only_judges_by_rest else math.inf)
         if setup.resets and not rests.exist[0]:
             raise InputError(f"needs a rest state, but {Verdict(rests.verdicts[0]).explanation}", "reset.0")
         batch = Batch(self.point, compute, start, recording, rests.states, former=former)
-        return _Paused(batch, Responses(batch, start, rests) if setup.pulses and setup.judges_response else None)
+        return _Paused(batch, Responses(batch, start, rests) if is_judged else None)
 
     def _pause(self, batch: Batch, responses: Responses | None) -> None:
         snapshot = (responses or batch).deferred_snapshot()
