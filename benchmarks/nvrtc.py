@@ -1,27 +1,31 @@
 """Compiles the CUDA kernels for a named architecture, which needs no GPU, and reads the assembler's report.
 
-python benchmarks/nvrtc.py      prints the table of registers in docs/gpu.md
+python -m benchmarks.costs.instructions      prints the tables in docs/gpu.md from it
 """
 
 import math
 import re
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from cuda.bindings import nvrtc
 
 import lattice as lt
+from lattice.backends._choice import Compute
 from lattice.backends.gpu import _source
-from lattice.backends.gpu._shapes import Kind
+from lattice.backends.gpu._cupy import variant_for
+from lattice.backends.gpu._shapes import Kind, Limits, fitting_shapes
+from lattice.backends.gpu._uploads import arranged_for
+from lattice.engine._jobs import job_for
+from lattice.engine._recording import Recording
+from lattice.engine.linear._step_size import needs_guard
 from lattice.engine.points._points import Points
-from lattice.models._catalogue import MODELS
-from lattice.program._library import program_for
 from lattice.program._program import Program
 from lattice.simulation import setup_of
 
 ARCHITECTURES = ("sm_75", "sm_80", "sm_90")
-BLOCK_THREADS = 512  # enough for the 421-node sheet
+T4 = Limits(processors=40, threads=1024, shared_bytes=64 * 1024)
+BATCH = 10_000  # points
 
 # What those architectures have in common.
 WARP = 32  # threads
@@ -47,8 +51,14 @@ class Usage(NamedTuple):
     stack_bytes: int
 
 
-def compiled(variant: _source.Variant, architecture: str) -> tuple[str, dict[str, Usage]]:
-    """The PTX, and what each kernel uses. CuPy adds -ftz=true to the options, so this does too."""
+class Compiled(NamedTuple):
+    ptx: str
+    usages: dict[str, Usage]  # by kernel
+    cubin: bytes
+
+
+def compiled(variant: _source.Variant, architecture: str) -> Compiled:
+    """CuPy adds -ftz=true to the options, so this does too."""
     options = [*_source.OPTIONS, "-ftz=true", f"-arch={architecture}", "--ptxas-options=-v"]
     _, unit = nvrtc.nvrtcCreateProgram(_source.source(variant).encode(), b"lattice.cu", 0, [], [])
     (status,) = nvrtc.nvrtcCompileProgram(unit, len(options), [option.encode() for option in options])
@@ -60,22 +70,14 @@ def compiled(variant: _source.Variant, architecture: str) -> tuple[str, dict[str
 
     ptx = b" " * nvrtc.nvrtcGetPTXSize(unit)[1]
     nvrtc.nvrtcGetPTX(unit, ptx)
+    cubin = b" " * nvrtc.nvrtcGetCUBINSize(unit)[1]
+    nvrtc.nvrtcGetCUBIN(unit, cubin)
     nvrtc.nvrtcDestroyProgram(unit)
 
     usages = {}
     for report in KERNEL_REPORT.finditer(log.decode()):
         usages[report["name"]] = Usage(int(report["registers"]), int(report["spilled"]), int(report["stack"]))
-    return ptx.decode(), usages
-
-
-def worst_usages(variant: _source.Variant) -> list[Usage]:
-    """For each kernel of a step, the most that it uses on any of the architectures."""
-    reports = [compiled(variant, architecture)[1] for architecture in ARCHITECTURES]
-    worst = []
-    for kernel in _source.stepping_kernels(variant):
-        usages = [report[kernel] for report in reports]
-        worst.append(Usage(*np.max(usages, axis=0)))
-    return worst
+    return Compiled(ptx.decode(), usages, cubin)
 
 
 def most_threads(registers: int) -> int:
@@ -85,8 +87,14 @@ def most_threads(registers: int) -> int:
     return min(MOST_BLOCK_THREADS, warps * WARP)
 
 
-def program_of(simulation: lt.Simulation) -> Program:
-    return program_for(replace(Points(setup_of(simulation)).recipe, recorded=("output",)))
+def variant_of(simulation: lt.Simulation, precision: str, kind: Kind) -> _source.Variant:
+    """The kernel of this kind that the back end would compile for a batch of these, which record their output."""
+    point = Points(setup_of(simulation))
+    recording = Recording(("output",), np.arange(len(simulation.network)), every=1)
+    job = job_for(point, Compute("numpy", precision), recording, needs_guard(point), with_reference=False)
+    shapes = fitting_shapes(job.program, job.nodes, BATCH, job.dtype, T4)
+    shape = next(shape for shape in shapes if shape.kind is kind)
+    return variant_for(job, shape, arranged_for(job).depths)
 
 
 def grid_bytes(program: Program, itemsize: int, links: int = 6) -> int:
@@ -103,33 +111,3 @@ def grid_bytes(program: Program, itemsize: int, links: int = 6) -> int:
         if step_pass.gathers:
             link_bytes += links * (INDEX_BYTES + itemsize)
     return values * itemsize + link_bytes
-
-
-def row_of(name: str, program: Program, dtype: np.dtype) -> str:
-    (block,) = worst_usages(_source.Variant(program, dtype, Kind.BLOCK, BLOCK_THREADS))
-    grid = worst_usages(_source.Variant(program, dtype, Kind.GRID, BLOCK_THREADS))
-    launches = len(grid) - 1 if _source.joins_steps(program) else len(grid)
-    cells = [
-        name,
-        dtype,
-        block.registers,
-        block.spilled_bytes,
-        ", ".join(str(kernel.registers) for kernel in grid),
-        launches,
-        grid_bytes(program, dtype.itemsize),
-    ]
-    return f"| {' | '.join(map(str, cells))} |"
-
-
-def main() -> None:
-    print("| Model | Precision | 421 nodes in a block: registers | spilled bytes", end=" ")
-    print("| Grid: registers | launches | bytes |")
-    print("|---|---|---|---|---|---|---|")
-    for name, model in MODELS.items():
-        program = program_of(lt.Simulation(model(), lt.hexagonal(29, 15, spacing=40)))
-        for precision in ("float64", "float32"):
-            print(row_of(name, program, np.dtype(precision)))
-
-
-if __name__ == "__main__":
-    main()

@@ -16,9 +16,9 @@ template <int PASS, int ROWS_AT_HAND> __device__ inline void pass_through_memory
 
 // Calls work(node) if this thread has one of a running point's `tasks`, which are a multiple of a warp.
 template <class Work> __device__ inline void if_due(const Job& job, int offset, int tasks, Work work) {
-    const int blocks_a_point = (tasks + blockDim.x - 1) / blockDim.x;
+    const unsigned blocks_a_point = (tasks + GRID_THREADS - 1) / GRID_THREADS;
     const int position = blockIdx.x / blocks_a_point;
-    const int thread = blockIdx.x % blocks_a_point * blockDim.x + threadIdx.x;
+    const int thread = blockIdx.x % blocks_a_point * GRID_THREADS + threadIdx.x;
     const int index = job.chunk->done + offset;
     if (thread >= tasks || position >= job.chunk->running || index >= job.chunk->steps) return;
     GridNode node(job, position, thread, index);
@@ -30,7 +30,8 @@ template <int PASS> __device__ inline void advance_grid(const Job& job, int offs
         pass_through_memory<PASS, 0>(node);
         if constexpr (PASS == PASSES - 1) {
             formula::finish_step(node);
-            if (++node.index == node.steps) node.store(OUTPUT);
+            node.next_step();
+            if (node.index == node.steps) node.store(OUTPUT);
             else if constexpr (JOINS_STEPS) pass_through_memory<0, VARIABLES>(node);
         }
     });

@@ -71,3 +71,24 @@ extern "C" __global__ void survey(const real* data, const wide* points, const re
         results[3 * count + k] = twice;
     }
 }
+
+// sums[frame][channel] from frames[frame][recorded node], with weights in the form of a CSR matrix.
+// A warp takes one channel of a few frames, for which it reads the weights once.
+extern "C" __global__ void read_out(const real* frames, int count, int recorded_nodes, const wide* starts,
+                                    const int* nodes, const real* weights, int channels, real* sums) {
+    const wide warp = thread_number() / WARP;
+    const wide first = warp / channels * FRAMES_READ_AT_ONCE;
+    const int channel = warp % channels;
+    if (first >= count) return;
+    real totals[FRAMES_READ_AT_ONCE] = {};
+    for (wide entry = starts[channel] + threadIdx.x % WARP; entry < starts[channel + 1]; entry += WARP)
+#pragma unroll
+        for (int k = 0; k < FRAMES_READ_AT_ONCE; ++k)
+            if (first + k < count)
+                totals[k] = fma(weights[entry], frames[(first + k) * recorded_nodes + nodes[entry]], totals[k]);
+#pragma unroll
+    for (int k = 0; k < FRAMES_READ_AT_ONCE; ++k) {
+        const real total = warp_sum(totals[k]);
+        if (threadIdx.x % WARP == 0 && first + k < count) sums[(first + k) * channels + channel] = total;
+    }
+}

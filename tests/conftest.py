@@ -1,3 +1,4 @@
+import importlib.util
 import os
 import shutil
 import sys
@@ -33,16 +34,22 @@ def require(available, reason):
 
 @pytest.fixture
 def emulate(monkeypatch):
-    """emulate(**options) puts a stand-in for CuPy behind the real back end, and returns it."""
-    from lattice.backends.gpu import _device
+    """emulate(**options) puts a stand-in for CuPy behind the real back end, and returns it.
+
+    Unless it is `checked`, the back end makes no trials, which would be among the launches and bytes that tests count.
+    """
+    from lattice.backends.gpu import _device, _self_check
     from lattice.engine import _choosing
     from tests.cuda_host.stand_in import StandIn
 
     require(sys.platform == "linux" and shutil.which("g++"), "running the CUDA sources on the host needs Linux and g++")
     _choosing._has_gpu(os.getpid())  # settle what "auto" means before the stand-in can be taken for a GPU
 
-    def install(**options):
+    verify = _self_check.verify
+
+    def install(checked=False, **options):
         stand_in = StandIn(**options)
+        monkeypatch.setattr(_self_check, "verify", verify if checked else lambda *arguments: None)
         monkeypatch.setattr(_device, "imported_cupy", lambda: stand_in)
         return stand_in
 
@@ -57,13 +64,19 @@ def backend(request, monkeypatch):
 
     where, _, kernel = request.param.partition("-")
     if where == "emulated":
-        request.getfixturevalue("emulate")(threads_per_block=1024 if kernel == "block" else 0)
+        request.getfixturevalue("emulate")(checked=True, threads_per_block=1024 if kernel == "block" else 0)
     elif where == "gpu":
         if problem := problem_with("cupy"):
             (pytest.fail if _device.has_card() else pytest.skip)(f"needs a GPU: {problem}")
         if kernel == "grid":
             monkeypatch.setattr(_cupy, "limits_of", lambda cupy: _device.limits_of(cupy)._replace(threads=0))
     return "cupy" if kernel else where
+
+
+@pytest.fixture
+def nvrtc():
+    require(importlib.util.find_spec("cuda"), "compiling the kernels needs cuda-bindings and nvidia-cuda-nvrtc")
+    return importlib.import_module("benchmarks.nvrtc")
 
 
 @pytest.fixture

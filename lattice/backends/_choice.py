@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from importlib import import_module
 from importlib.util import find_spec
@@ -13,6 +13,7 @@ from lattice import _cache
 from lattice import _checks as check
 from lattice._errors import BackendError
 from lattice._parallel import usable_cores
+from lattice.backends._budget import Budget
 from lattice.backends._stepper import FaultyCodeError, FaultyProgramError, Job, Stepper
 
 ON_THE_CPU = ("numba", "numpy")  # in order of preference
@@ -32,6 +33,8 @@ class Compute:
     precision: str = "float64"
     threads: int | None = None
     picked: str | None = None  # what "auto" has come to mean for the work at hand; until then it means the CPU
+    sharers: int = 1  # how many tasks may be using the same GPU at once
+    budget: Budget | None = None  # of its memory, for a batch that can be split
 
     def __post_init__(self) -> None:
         check.choice(self.backend, "backend", ("auto", *BACKENDS))
@@ -49,7 +52,7 @@ class Compute:
         return _first_working()
 
     def stepper(self, job: Job) -> Stepper:
-        """Returns a stepper for the job. Under "auto", `numba` gives way to NumPy if its code proves wrong here."""
+        """Returns a stepper for the job. Under "auto", a back end whose code proves wrong gives way to the next."""
         try:
             stepper_class(self.chosen).check(job)
         except FaultyCodeError as error:
@@ -58,8 +61,20 @@ class Compute:
             if isinstance(error, FaultyProgramError):
                 warnings.warn(f"{error}. The slower numpy back end runs them", stacklevel=2)
                 return stepper_class("numpy")(job)
-            _give_up_numba(error)
+            give_up(self.chosen, error)
+            return self.stepper(job)
         return stepper_class(self.chosen)(job)
+
+    def with_a_budget(self) -> "Compute":
+        """For one batch: with half of what is free on the device, shared among its tasks."""
+        free = stepper_class(self.chosen).free_bytes()
+        return self if free is None else replace(self, budget=Budget(free // 2 // self.sharers))
+
+    def on_the_cpu(self) -> "Compute":
+        """What "auto" comes to if a single point does not fit the GPU."""
+        cpu = _first_working()
+        warnings.warn(f"the GPU has too little free memory for one point, so the {cpu} back end runs it", stacklevel=2)
+        return replace(self, picked=cpu)
 
     @property
     def dtype(self) -> np.dtype:
@@ -118,7 +133,13 @@ def _first_working() -> str:
     return next(backend for backend in ON_THE_CPU if backend not in _faulty and problem_with(backend) is None)
 
 
-def _give_up_numba(error: FaultyCodeError) -> None:
-    _faulty.add("numba")
+def is_given_up(backend: str) -> bool:
+    return backend in _faulty
+
+
+def give_up(backend: str, error: FaultyCodeError) -> None:
+    """Keeps "auto" from it for the rest of this process."""
+    _faulty.add(backend)
     _first_working.cache_clear()
-    warnings.warn(f"{error}. The slower numpy back end takes over", stacklevel=2)
+    slower = "slower " if backend in ON_THE_CPU else ""
+    warnings.warn(f"{error}. The {slower}{_first_working()} back end takes over", stacklevel=2)

@@ -7,6 +7,7 @@ from scipy import sparse
 
 from lattice.backends import _random
 from lattice.backends._stepper import Chunk, Job, Means, Stepper, Survey
+from lattice.networks._convolution import Weights
 from lattice.program._evaluate import evaluate
 from lattice.program._program import STAGE_TIMES, Draw, Line, Pass, Recall
 
@@ -102,6 +103,10 @@ class NumpyStepper(Stepper):
     def evaluate(self, lines: list[Line], values: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
         return evaluate(lines, values)
 
+    def summed(self, weights: Weights, sent: np.ndarray) -> np.ndarray:
+        """Returns what each node receives of sent[point, source]."""
+        return (weights @ sent.T).T
+
     def _run_pass(
         self, pass_: Pass, rows: np.ndarray, shared: dict[str, np.ndarray], points: np.ndarray, step: int
     ) -> None:
@@ -114,7 +119,9 @@ class NumpyStepper(Stepper):
         # Copies, because a line may be a bare name whose row is about to be overwritten.
         copies = rows[[row_of[name] for name in pass_.loads]]
         loaded = dict(zip(pass_.loads, copies, strict=True))
-        gathered = {name: (self._weights[links] @ rows[row_of[source]].T).T for name, source, links in pass_.gathers}
+        gathered = {
+            name: self.summed(self._weights[links], rows[row_of[source]]) for name, source, links in pass_.gathers
+        }
 
         values = self.evaluate(pass_.lines, shared | loaded | gathered)
         for row, name in pass_.stores:
@@ -130,7 +137,7 @@ class NumpyStepper(Stepper):
         if recall.is_over_links:
             sources = self._weights[recall.links].indices
             sent = self._past_values(recall, self._link_delays[recall.links], sources, points, step)
-            return (self._weights_by_link[recall.links] @ sent.T).T
+            return self.summed(self._weights_by_link[recall.links], sent)
         delays = rows[self._row_of[recall.delay]]
         return self._past_values(recall, delays, np.arange(self.job.nodes), points, step)
 

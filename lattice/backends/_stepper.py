@@ -1,14 +1,17 @@
 """What a back end has to provide, and what it is given."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from lattice._errors import BackendError
+from lattice.backends._budget import Budget
 from lattice.networks._network import Network, link_sets_of, wirings_of
 from lattice.networks._wiring import LAPLACIAN, LinkSet, mean_wiring
 from lattice.program._program import Program
@@ -28,6 +31,8 @@ _STEP_OVERHEAD = 100  # node-steps that a step costs however few nodes it has
 # A larger batch spends less time in Python for each point, and takes more memory.
 _MOST_POINTS = 16384
 _BATCH_BYTES = 2**26
+
+_MOST_UNREAD = 2**21  # recorded values that may wait to be summed into channels: 16 MB in float64
 
 Reader = Callable[[np.ndarray], np.ndarray]
 """Takes values[..., node], and gives sums[..., channel]."""
@@ -87,6 +92,10 @@ class Job:
     """[channel]: for how many steps a random number is held."""
     with_reference: bool = False
     """Whether a state to measure distances from is kept, in rows after the program's."""
+    readout: sparse.csr_array | None = None
+    """[channel, recorded node]: the weights for `Stepper.advance_and_read`."""
+    budget: Budget | None = None
+    """What it may take of a device's memory, if it can be split. Without one it may take all."""
 
     @property
     def nodes(self) -> int:
@@ -142,6 +151,17 @@ class Chunk:
     first_frame: int
     """frames[:, :, 0] belongs to the step count first_frame * every."""
 
+    @property
+    def frame_numbers(self) -> range:
+        """Those of the frames that fall within these steps."""
+        return range(self.start // self.every + 1, (self.start + self.steps) // self.every + 1)
+
+    @property
+    def frame_places(self) -> slice:
+        """Where they lie in `frames`."""
+        numbers = self.frame_numbers
+        return slice(numbers.start - self.first_frame, numbers.stop - self.first_frame)
+
     @classmethod
     def plain(cls, job: Job, points: np.ndarray, steps: int) -> "Chunk":
         """Returns a chunk for a program that has no schedules and records nothing."""
@@ -196,6 +216,7 @@ class Stepper(ABC):
 
     def __init__(self, job: Job) -> None:
         self.job = job
+        self._unread = np.zeros(0, job.dtype)
 
     @classmethod
     @abstractmethod
@@ -213,13 +234,27 @@ class Stepper(ABC):
         return max(1, min(_MOST_POINTS, _BATCH_BYTES // bytes_per_point))
 
     @classmethod
+    def free_bytes(cls) -> int | None:
+        """Returns what is free of the device's own memory, or None if it works in the host's."""
+        return None
+
+    @classmethod
+    def device_bytes(cls, job: Job) -> int:
+        """Returns the least that a stepper for the job needs of that memory, without the links."""
+        return 0
+
+    @classmethod
     def points_in_step(cls, network: Network, dtype: np.dtype) -> int:
         """Returns how many points on this network take little longer than one. A batch had best be a multiple."""
         return 1
 
-    def reader_for(self, readout: sparse.csr_array) -> Reader:
-        """Returns what gives the sums with the weights readout[channel, node]. No bit may depend on the batch."""
+    @cached_property
+    def read_out(self) -> Reader:
+        """Gives the sums with the weights of the job's `readout`. No bit may depend on the batch."""
+        assert self.job.readout is not None
+        return self._reader_for(self.job.readout)
 
+    def _reader_for(self, readout: sparse.csr_array) -> Reader:
         def read(values: np.ndarray) -> np.ndarray:
             sums = readout @ values.reshape(-1, values.shape[-1]).T
             return sums.T.reshape(*values.shape[:-1], len(sums))
@@ -230,6 +265,13 @@ class Stepper(ABC):
         """Returns how many steps take a fraction of a second, if one step is `effort` node-steps."""
         return max(1, _CHUNK_EFFORT // (effort + _STEP_OVERHEAD))
 
+    def most_frames(self) -> float:
+        """Returns how many frames a chunk may have."""
+        job = self.job
+        if job.readout is None:
+            return math.inf
+        return max(1, _MOST_UNREAD // (job.points * len(job.recorded_nodes)))
+
     def arrange(self, points: np.ndarray) -> np.ndarray:
         """Gets ready to advance these points. Returns them in the order that the next chunks must have."""
         return points
@@ -237,6 +279,21 @@ class Stepper(ABC):
     @abstractmethod
     def advance(self, chunk: Chunk) -> Means:
         """Takes the steps and fills in the frames."""
+
+    def advance_and_read(self, chunk: Chunk) -> Means:
+        """Does the same for frames that have the channels of the job's `readout` in place of the nodes."""
+        job = self.job
+        numbers = chunk.frame_numbers
+        shape = len(chunk.frames), job.points, len(numbers), len(job.recorded_nodes)
+        if self._unread.size < math.prod(shape):  # it is used again, since fresh memory is slow to touch
+            self._unread = np.empty(math.prod(shape), job.dtype)
+        of_nodes = self._unread[: math.prod(shape)].reshape(shape)
+        means = self.advance(replace(chunk, frames=of_nodes, first_frame=numbers.start))
+
+        if numbers:
+            running = slice(None) if len(chunk.points) == job.points else chunk.points  # a slice saves a copy
+            chunk.frames[:, running, chunk.frame_places] = self.read_out(of_nodes[:, running])
+        return means
 
     @abstractmethod
     def survey(self, points: np.ndarray) -> Survey:

@@ -4,6 +4,7 @@
 - `_terminal`: notes, progress bars, errors and the exit status.
 - `_diagnosis`: `lattice info`, and its `--check`.
 - `_report`: `lattice info --report`, which compares the back ends on the runs of `_trial_runs`.
+  `_anonymous` keeps the user's name out of it.
 - `_reproduce`: `lattice reproduce`.
 
 Only the first two are imported with this package, and they need no NumPy, so that help is quick.

@@ -3,11 +3,18 @@
 import platform
 import time
 from collections.abc import Iterator
+from itertools import product
+
+import numpy as np
 
 from lattice import _cache
 from lattice._errors import RunError
 from lattice._version import VERSION
 from lattice.backends._choice import BACKENDS, PRECISIONS, Compute, problem_with, stepper_class
+from lattice.backends.gpu._cupy import CupyStepper
+from lattice.backends.gpu._device import working_cupy
+from lattice.backends.gpu._self_check import try_kind
+from lattice.backends.gpu._shapes import Kind
 from lattice.inputs._events import Pulse
 from lattice.models.jansen_rit import JansenRit
 from lattice.networks._network import Network
@@ -15,9 +22,10 @@ from lattice.networks.builders._sheets import hexagonal
 from lattice.simulation import Simulation
 
 _AGREEMENT = {"float64": 1e-9, "float32": 1e-2}  # mV, on a signal of 20 mV
-_SHEETS = {"small sheet": (29, 15), "large sheet": (75, 38)}  # on a GPU, one for each kind of kernel
+_SHEETS = {"small sheet": (29, 15), "large sheet": (75, 38)}  # on a GPU, in one block and in many
 _DURATION = 0.2  # s, in which the pulse spreads to other nodes
 _TIMED_SECONDS = 0.1  # a run this long is not dominated by its set-up
+_MOST_TIMED_STEPS = 10**6  # which no machine takes in that time
 
 
 def installation() -> Iterator[str]:
@@ -50,16 +58,37 @@ def comparisons() -> Iterator[str]:
                 continue
             for precision in PRECISIONS:
                 simulation = _pulsed(sheet)
-                output = simulation.run(_DURATION, backend=backend, precision=precision).output.values
-                speed = _node_steps_a_second(simulation, backend, precision) / 1e6
+                try:
+                    output = simulation.run(_DURATION, backend=backend, precision=precision).output.values
+                    speed = _node_steps_a_second(simulation, backend, precision) / 1e6
+                except RunError as error:
+                    failed.add(backend)
+                    yield f"  {backend:<6} {precision}  WRONG: {error}"
+                    continue
                 difference = float(abs(output - expected).max())
                 agrees = difference <= _AGREEMENT[precision]
                 if not agrees:
                     failed.add(backend)
                 verdict = "ok" if agrees else "WRONG"
                 yield f"  {backend:<6} {precision}  {difference:8.1e} mV  {verdict:<5} {speed:7.1f}"
+
+    if problem_with("cupy") is None:
+        yield "each kind of GPU kernel, with every function, against numpy"
+        for kind, precision in product(Kind, PRECISIONS):
+            problem = _problem_of_kind(kind, precision)
+            if problem:
+                failed.add("cupy")
+            yield f"  {kind.value:<7} {precision}  {f'WRONG: {problem}' if problem else 'ok'}"
     if failed:
         raise RunError(f"{', '.join(sorted(failed))} does not agree with numpy; use another back end")
+
+
+def _problem_of_kind(kind: Kind, precision: str) -> str | None:
+    try:
+        try_kind(CupyStepper, working_cupy(), kind, np.dtype(precision))
+    except RunError as error:
+        return str(error)
+    return None
 
 
 def _pulsed(sheet: Network) -> Simulation:
@@ -73,6 +102,6 @@ def _node_steps_a_second(simulation: Simulation, backend: str, precision: str) -
         began = time.perf_counter()
         simulation.run(steps * simulation.model.dt, nodes=[0], backend=backend, precision=precision)
         seconds = time.perf_counter() - began
-        if seconds >= _TIMED_SECONDS:
+        if seconds >= _TIMED_SECONDS or steps >= _MOST_TIMED_STEPS:
             return steps * len(simulation.network) / seconds
         steps *= 4

@@ -2,7 +2,6 @@
 
 import json
 import platform
-import re
 import tempfile
 import time
 import tomllib
@@ -17,6 +16,7 @@ from lattice._errors import RunError
 from lattice._version import VERSION
 from lattice.backends._choice import BACKENDS, PRECISIONS, Compute, problem_with, stepper_class
 from lattice.backends.gpu._device import has_card
+from lattice.cli._anonymous import anonymous
 from lattice.cli._trial_runs import RunOptions, TrialRun, trial_runs
 from lattice.engine.results._dataset import versions
 from lattice.experiment._experiment import load
@@ -29,7 +29,6 @@ _DURATION_SHARES = (1 / 64, 1 / 16, 1 / 4, 1)  # of a workload's duration
 _LONG_ENOUGH = 1.5  # s, after which the next share is not tried
 _SHORTEST_DURATION = 0.01  # s; durations are rounded to this, and the run that warms the cache has it
 _FAILED = "FAILED"
-_PATH = re.compile(r"(?:[A-Za-z]:\\|(?<![\w.])~?/)[^\s'\"(),;]+")  # a path may have the user's name in it
 
 
 def write_report(path: Path, overwrite: bool, progress: StageProgress) -> list[str]:
@@ -55,7 +54,7 @@ class _Report:
         """Run all the checks and timings, and return their Markdown."""
         sections = [self._machine(), *self._errors(), *self._speeds()]
         text = "\n\n".join([f"# neural-lattice {VERSION} on this machine", self._verdict(), *sections])
-        return _PATH.sub("(a path)", text) + "\n"
+        return text + "\n"
 
     def _verdict(self) -> str:
         if self.failures:
@@ -68,7 +67,7 @@ class _Report:
     def _machine(self) -> str:
         rows = [["system", f"{platform.system()} on {platform.machine()}, {Compute().cores} core(s)"]]
         for name, problem in self._problems.items():
-            rows.append([name, f"not available: {problem}" if problem else stepper_class(name).device()])
+            rows.append([name, f"not available: {anonymous(problem)}" if problem else stepper_class(name).device()])
         rows.append(["versions", ", ".join(f"{name} {number}" for name, number in json.loads(versions()).items())])
         return _table(["", "What is here"], rows)
 
@@ -167,7 +166,7 @@ class _Report:
             return _FAILED
 
     def _fail(self, failure: str) -> None:
-        self.failures.append(" ".join(failure.split()))  # on one line
+        self.failures.append(anonymous(failure))
 
 
 def _error(trial: TrialRun, expected: np.ndarray, options: RunOptions) -> str:

@@ -5,13 +5,14 @@ import multiprocessing
 import os
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
+from concurrent.futures import FIRST_COMPLETED, ProcessPoolExecutor, wait
+from concurrent.futures.process import BrokenProcessPool
 from multiprocessing.synchronize import Lock
 from pathlib import Path
 from typing import NamedTuple
 
 from lattice import _checks as check
-from lattice._errors import InputError
+from lattice._errors import InputError, RunError
 from lattice.backends._choice import Compute
 from lattice.experiments._report import Claim, Report
 from lattice.io.results._results import write_table
@@ -19,6 +20,7 @@ from lattice.io.results._whole_files import whole_file
 
 PAPERS = ("rodrigues2008", "deeba2019", "goodfellow2012", "wang2012")  # the slowest first
 _MOST_WORKERS = 8  # each is a process with its own imports and results, so more would mostly cost memory
+_LOOK_EVERY = 0.5  # s; on Windows, Ctrl-C is noticed only then
 
 
 class _Part(NamedTuple):
@@ -74,12 +76,23 @@ def _run_side_by_side(
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # for the workers, which fill the cores by themselves
     workers = min(Compute().cores, len(parts), _MOST_WORKERS)
     context = multiprocessing.get_context("spawn")
-    claims_of_part = {}
-    with context.Pool(workers, _take_or_hide_the_gpu, (context.Lock(),)) as pool:
+    other_children = set(multiprocessing.active_children())
+    pool = ProcessPoolExecutor(workers, context, _take_or_hide_the_gpu, (context.Lock(),))
+    claims_of_part: dict[_Part, list[Claim]] = {}
+    try:
+        waiting = {pool.submit(_run_part, folder, part) for part in parts}
         progress("Reproducing", 0)
-        for part, claims in pool.imap_unordered(partial(_run_part, folder), parts):
-            claims_of_part[part] = claims
+        while waiting:
+            finished, waiting = wait(waiting, _LOOK_EVERY, FIRST_COMPLETED)
+            claims_of_part.update(future.result() for future in finished)
             progress("Reproducing", len(claims_of_part) / len(parts))
+    except BrokenProcessPool as error:
+        raise RunError("a worker process died, perhaps for lack of memory. Try one paper at a time") from error
+    finally:
+        # A pool would let the parts that are under way run to their ends.
+        for worker in set(multiprocessing.active_children()) - other_children:
+            worker.terminate()
+        pool.shutdown(cancel_futures=True)
     return claims_of_part
 
 

@@ -17,7 +17,7 @@ from lattice.models.jansen_rit import JansenRit
 from lattice.networks._network import Network
 from lattice.networks.builders._graph import graph
 from lattice.networks.builders._long_range import LongRange
-from lattice.networks.builders._sheets import chain, hexagonal
+from lattice.networks.builders._sheets import chain, hexagonal, square
 from lattice.simulation import Simulation
 from lattice.sweeps._sweep import sweep
 
@@ -46,6 +46,7 @@ def trial_runs() -> dict[str, TrialRun]:
         "a graph with hubs": _single_run(partial(_random_start, _graph_with_hubs(300))),
         **{f"{name} with {everything}": _single_run(partial(_with_everything, name, 9)) for name in MODELS},
         "the first of these on 1,039 nodes": _single_run(partial(_with_everything, JansenRit.name, 67)),
+        "a wide kernel on 4,096 nodes": _single_run(partial(_random_start, _sheet_with_a_wide_kernel())),
         "rest, and stopping early": TrialRun(_response_lengths),
     }
 
@@ -62,6 +63,10 @@ def _single_run(make: Callable[[], Simulation]) -> TrialRun:
 
 def _random_start(network: Network, method: str = "rk4") -> Simulation:
     return Simulation(JansenRit(R=20), network, initial="random", method=method)
+
+
+def _sheet_with_a_wide_kernel() -> Network:
+    return square(64, 64, coupling="gaussian", sigma=4, normalise="mean-input")
 
 
 def _graph_with_hubs(nodes: int) -> Network:

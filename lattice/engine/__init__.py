@@ -1,6 +1,7 @@
 """The one stepping path, above the back ends. Every run is a batch of points.
 
 _batch          advances points chunk by chunk, and does all but the arithmetic between chunks
+_jobs           from points to what a back end is given
 _sizing         how many points go in a batch
 _timetable      what the inputs do at set times
 _firings        when crossings have started something

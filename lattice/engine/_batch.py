@@ -1,35 +1,27 @@
 """Advances points together, chunk by chunk. Everything but the arithmetic happens here, between chunks."""
 
-import math
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
 
 from lattice.backends._choice import Compute
-from lattice.backends._stepper import Chunk, Job, Means, Stepper, Survey
+from lattice.backends._stepper import Chunk, Means, Stepper, Survey
 from lattice.engine import _coefficients as coefficients
 from lattice.engine._firings import Firings
 from lattice.engine._first_values import FirstValues
-from lattice.engine._history import history_slots, with_memories, with_slots
+from lattice.engine._history import with_memories, with_slots
+from lattice.engine._jobs import job_for
 from lattice.engine._recording import NOTHING, Frames, Progress, Recording
 from lattice.engine._snapshot import Snapshot
 from lattice.engine._timetable import Timetable
-from lattice.engine.linear._delays import link_delays
-from lattice.engine.linear._rounding import needs_compensation
 from lattice.engine.linear._step_size import STABLE_UP_TO, needs_guard
 from lattice.engine.points._points import Points, Values
 from lattice.engine.points._triggers import UNTIL
-from lattice.inputs._noise import draws_of
 from lattice.program import _names as names
-from lattice.program._library import program_for
-from lattice.program._program import Program
 
 # Steps. A chunk keeps each point's mean output and its schedules' values for every one of them.
 _LONGEST_CHUNK = 20_000
-# Recorded values that may wait in memory to be summed into electrodes: 16 MB in float64.
-_MOST_UNREDUCED = 2**21
 
 
 class Follower(Protocol):
@@ -79,14 +71,12 @@ class Batch:
         if not pulses:
             self._own_values[names.of_trigger(UNTIL, "level")] = np.full((1, 1), names.HUGE)
         self._unpulsed_values = self.timetable.altered_values(self.step)
-        self.program = _program(points, compute, recording, is_guarded)
-        job = _job(points, self.program, compute, recording, watch)
+        job = job_for(points, compute, recording, is_guarded, with_reference=watch)
+        self.program = job.program
         if former and former.program is self.program and former.stepper.job.slots == job.slots:
             self.stepper: Stepper = former.stepper
         else:
             self.stepper = compute.stepper(job)
-        self._kept_of = _as_they_are if recording.readout is None else self.stepper.reader_for(recording.readout)
-        self._buffer = np.zeros(0)
         self.firings = Firings(points, self.stepper, start.firings, self.step)
         self._load(start)
 
@@ -237,43 +227,23 @@ class Batch:
             for index, values in enumerate(self._first_frame):
                 with np.errstate(over="ignore"):
                     on_recorded_nodes = values[:, self.recording.nodes].astype(self.compute.dtype, copy=False)
-                    frames.values[index, :, 0] = self._kept_of(on_recorded_nodes)
+                    if self.recording.readout is None:
+                        frames.values[index, :, 0] = on_recorded_nodes
+                    else:
+                        frames.values[index, :, 0] = self.stepper.read_out(on_recorded_nodes)
         return frames
 
     def _step_and_record(self, points: np.ndarray, steps: int, frames: Frames) -> Means:
-        recording = self.recording
-        every = recording.every
-        start = self.step
-        numbers = range(start // every + 1, (start + steps) // every + 1) if every else range(0)
+        every = self.recording.every
+        clock = self.timetable.clock(self.step, steps, self.compute.dtype)
+        chunk = Chunk(points, self.step, steps, clock, every or 1, frames.values, frames.numbers.start)
+        advance = self.stepper.advance if self.recording.readout is None else self.stepper.advance_and_read
+        means = advance(chunk)
 
-        # A stepper records nodes. Where only sums over them are kept, they go to a buffer first.
-        of_nodes = frames
-        if recording.readout is not None:
-            of_nodes = self._buffer_for(numbers)
-
-        clock = self.timetable.clock(start, steps, self.compute.dtype)
-        chunk = Chunk(points, start, steps, clock, every or 1, of_nodes.values, of_nodes.numbers.start)
-        means = self.stepper.advance(chunk)
-
-        if numbers:
-            places = slice(numbers.start - frames.numbers.start, numbers.stop - frames.numbers.start)
-            recorded_steps = range(every - 1 - start % every, steps, every)
-            frames.means[points, places] = means.rows(np.arange(len(points)), recorded_steps)
-            if recording.readout is not None:
-                are_all_running = len(points) == len(self.points)  # which saves a copy
-                if are_all_running:
-                    frames.values[:, :, places] = self._kept_of(of_nodes.values)
-                else:
-                    frames.values[:, points, places] = self._kept_of(of_nodes.values[:, points])
+        if every and chunk.frame_numbers:
+            recorded_steps = range(every - 1 - self.step % every, steps, every)
+            frames.means[points, chunk.frame_places] = means.rows(np.arange(len(points)), recorded_steps)
         return means
-
-    def _buffer_for(self, numbers: range) -> Frames:
-        """Room for these frames of the recorded nodes. It is used again, since fresh memory is slow to touch."""
-        recording = replace(self.recording, readout=None)
-        shape = (len(recording.variables), len(self.points), len(numbers), len(recording.nodes))
-        if self._buffer.size < math.prod(shape):
-            self._buffer = np.empty(math.prod(shape), self.compute.dtype)
-        return Frames(recording, numbers, self._buffer[: math.prod(shape)].reshape(shape), means=np.zeros(0))
 
     def _step_up_to_stop(self, points: np.ndarray, steps: int, frames: Frames) -> Means:
         """For a single point, which may be continued: if it stops within the chunk, take only the steps up to there."""
@@ -340,38 +310,8 @@ class Batch:
             self.timetable.steps_to_next_event(self.step),
             self.firings.longest_chunk(self.step),
         )
-        if self.recording.readout is None:
-            return longest
-        most_frames = max(1, _MOST_UNREDUCED // (job.points * len(self.recording.nodes)))
-        return min(longest, self.recording.every * most_frames)
-
-
-def _as_they_are(values: np.ndarray) -> np.ndarray:
-    return values
-
-
-def _program(points: Points, compute: Compute, recording: Recording, is_guarded: bool) -> Program:
-    recorded = tuple(points.base.recorded_as(name) for name in recording.variables)
-    is_compensated = needs_compensation(points, compute.dtype)
-    return program_for(replace(points.recipe, recorded=recorded, guarded=is_guarded, compensated=is_compensated))
-
-
-def _job(points: Points, program: Program, compute: Compute, recording: Recording, with_reference: bool) -> Job:
-    base = points.base
-    return Job(
-        program=program,
-        network=base.network,
-        points=len(points),
-        dtype=compute.dtype,
-        threads=compute.cores,
-        scales=base.definition.scales,
-        recorded_nodes=recording.nodes,
-        link_delays=link_delays(base),
-        slots=history_slots(points) if program.memories else 1,
-        noise_keys=points.noise_keys,
-        noise_holds=np.array([draws_of(noise.input, base.dt).steps for noise in base.noises], np.int64),
-        with_reference=with_reference,
-    )
+        every = self.recording.every
+        return min(longest, every * self.stepper.most_frames()) if every else longest
 
 
 def _extreme_gains(points: Points) -> Values:

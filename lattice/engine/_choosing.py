@@ -4,6 +4,7 @@ import json
 import os
 import time
 from dataclasses import replace
+from datetime import date
 from functools import cache
 from logging import getLogger
 from typing import NamedTuple
@@ -12,18 +13,20 @@ import numpy as np
 
 from lattice import _cache
 from lattice._errors import BackendError
-from lattice.backends._choice import Compute, problem_with, stepper_class
-from lattice.backends._stepper import effort_of
+from lattice.backends._choice import Compute, give_up, is_given_up, problem_with, stepper_class
+from lattice.backends._stepper import FaultyCodeError, effort_of
 from lattice.engine._batch import Batch
+from lattice.engine._sizing import points_that_fit
 from lattice.engine._snapshot import Snapshot
 from lattice.engine._tracker import TOLERANCE
 from lattice.engine.points._points import Points
 from lattice.engine.points._setup import Setup
 from lattice.models.jansen_rit import JansenRit
-from lattice.networks._network import Network, link_sets_of
+from lattice.networks._network import Network
 from lattice.networks.builders._sheets import chain, hexagonal
 
 _TIMED_SECONDS = 0.02  # long beside the cost of a call, and short enough for a user to wait for some dozens
+_MOST_TIMED_STEPS = 4**11  # which no machine takes in that time
 _FULL_BATCH = 600  # sheets of 421 nodes, which fill any card
 
 
@@ -41,19 +44,25 @@ class Timings(NamedTuple):
 
 def for_work(compute: Compute, setup: Setup, points: int) -> Compute:
     """`compute` with a back end picked for "auto". A run's length plays no part, so that it may be cut into pieces."""
-    if compute.backend != "auto" or compute.picked or not _has_gpu(os.getpid()):
-        return compute
-    if any(links.convolution for links in link_sets_of(setup.network)):  # which the GPU would take link by link
+    if compute.backend != "auto" or compute.picked or not _has_gpu(os.getpid()) or is_given_up("cupy"):
         return compute
     effort = effort_of(setup.network)
     seconds = {}
     for backend in (compute.chosen, "cupy"):
         try:
-            seconds[backend] = timings_of(replace(compute, backend=backend)).seconds_a_step(effort, points)
+            seconds[backend] = timings_of(Compute(backend, compute.precision, compute.threads)).seconds_a_step(
+                effort, points
+            )
+        except FaultyCodeError as error:
+            give_up(backend, error)
         except BackendError as error:
             getLogger("lattice").warning(f"{backend} could not be timed, and is not used: {error}")
-    fastest = min(seconds, key=seconds.__getitem__, default=None)
-    return replace(compute, picked=fastest)
+    picked = replace(compute, picked=min(seconds, key=seconds.__getitem__, default=None))
+
+    free = stepper_class(picked.chosen).free_bytes()
+    if free is not None and not points_that_fit(Points(setup), picked, free, records=False):
+        return picked.on_the_cpu()
+    return picked
 
 
 @cache
@@ -64,14 +73,14 @@ def _has_gpu(process: int) -> bool:
 
 @cache
 def timings_of(compute: Compute) -> Timings:
-    """Measured once for each device, and then read from the cache."""
-    key = f"timings {stepper_class(compute.backend).device()} {compute.precision} {compute.cores}"
+    """Measured once a day and no more seldom, since another program may have been using the device."""
+    key = f"timings {stepper_class(compute.backend).device()} {compute.precision} {compute.cores} {date.today()}"
     stored = _cache.cached(key, lambda: json.dumps(_measure(compute)).encode(), compiles=False)
     return Timings(*json.loads(stored))
 
 
 def _measure(compute: Compute) -> Timings:
-    getLogger("lattice").info(f"Timing {compute.backend} on this machine, once.")
+    getLogger("lattice").info(f"Timing {compute.backend} on this machine, once for today.")
     sheet = hexagonal(29, 15)
     networks = [chain(1), sheet, hexagonal(101, 50)]
     at_full_load = _seconds_a_step(compute, sheet, _FULL_BATCH) / (_FULL_BATCH * effort_of(sheet))
@@ -90,10 +99,12 @@ def _seconds_a_step(compute: Compute, network: Network, points: int) -> float:
     def timed(steps: int) -> float:
         began = time.perf_counter()
         batch.advance(steps)
+        if len(batch.running) < points:
+            raise FaultyCodeError(f"the {compute.backend} back end gives NaN where there is none")
         return time.perf_counter() - began
 
     # Each length is timed twice, since a single time may be long for another reason, such as compiling.
     steps = 1
-    while timed(steps) < _TIMED_SECONDS or timed(steps) < _TIMED_SECONDS:
+    while steps < _MOST_TIMED_STEPS and (timed(steps) < _TIMED_SECONDS or timed(steps) < _TIMED_SECONDS):
         steps *= 4
     return min(timed(steps), timed(steps)) / steps

@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from lattice import _limits as limits
-from lattice._errors import DivergenceError, InputError, warn
+from lattice._errors import BackendError, DivergenceError, InputError, RunError, warn
 from lattice._labelled import Variables
+from lattice.backends._budget import DeviceMemoryError
 from lattice.backends._choice import Compute
 from lattice.engine._batch import Batch
 from lattice.engine._choosing import for_work
@@ -60,12 +61,13 @@ class Run:
         self._rests: Rests | None = None
         self._searched_for_steps = 0.0  # as `find_rests` takes them
         self._paused: _Paused | None = None
+        self._picks: dict[Compute, Compute] = {}
         self.has_stopped = False  # at the setup's `until`
 
     def __getstate__(self) -> dict[str, object]:
         """A stepper cannot be copied or pickled, so its snapshot is."""
         now = self._now() if callable(self._now) else self._now
-        return vars(self) | {"_now": now, "_paused": None}
+        return vars(self) | {"_now": now, "_paused": None, "_picks": {}}
 
     def go_on_from(self, now: Snapshot) -> None:
         self.step = now.step
@@ -145,15 +147,31 @@ class Run:
         """
         remedy = "Record less often (`every`) or fewer `nodes`, or stream to the disk with `lattice run`."
         limits.refuse_above(limits.RECORDING_BYTES, recording.size(steps, compute.dtype), "bytes", remedy, "record")
-        compute = for_work(compute, self.setup, 1)
+        picked = self._picked(compute)
+        try:
+            return self._advance(steps, recording, picked, progress, concludes)
+        except DeviceMemoryError:
+            if compute.backend != "auto":
+                raise
+        self._picks[compute] = picked.on_the_cpu()
+        return self._advance(steps, recording, self._picks[compute], progress, concludes)
 
+    def _picked(self, compute: Compute) -> Compute:
+        """What "auto" has come to mean holds for the following pieces too."""
+        if compute not in self._picks:
+            self._picks[compute] = for_work(compute, self.setup, 1)
+        return self._picks[compute]
+
+    def _advance(
+        self, steps: int, recording: Recording, compute: Compute, progress: Progress | None, concludes: bool
+    ) -> "xr.Dataset":
         paused = self._take_paused(recording, compute)
         if paused is None or paused.batch.points is not self.point:
             paused = self._new_batch(recording, compute, steps, paused.batch if paused else None)
         batch, responses = paused
         frames = batch.advance(steps, progress, responses)
         if batch.diverged_after[0] >= 0:
-            raise self._divergence(compute, int(batch.diverged_after[0]))
+            raise self._divergence(compute, int(batch.diverged_after[0]), batch.step)
 
         has_stopped = bool(batch.stopped_at[0] >= 0)
         verdicts = self._verdicts(batch, responses) if concludes or has_stopped else {}
@@ -240,14 +258,19 @@ class Run:
             verdicts[flag] = ((), True, {"units": "1"})
         return verdicts
 
-    def _divergence(self, compute: Compute, last_finite: int) -> DivergenceError:
+    def _divergence(self, compute: Compute, last_finite: int, seen_at: int) -> RunError:
         """Run again in ever shorter chunks, to find the first step and place at which a value is not finite."""
         rests = self._rests.states if self._rests else None
         for chunk in _NARROWING_CHUNKS:
             batch = Batch(self.point, compute, self.present(compute), rests=rests)
             batch.advance(last_finite - batch.step)
-            while batch.running.size:
-                batch.advance(chunk)
+            while batch.running.size and batch.step < seen_at:
+                batch.advance(min(chunk, seen_at - batch.step))
+            if batch.running.size:
+                return BackendError(
+                    f"a value was not finite at t = {seen_at * self.setup.dt:.10g} s, and is when the same steps are "
+                    f"taken again. The {compute.chosen} back end is not reliable on this machine; try another"
+                )
             last_finite = int(batch.diverged_after[0])
 
         output = batch.stepper.read(batch.program.output_row, 1)[0]

@@ -48,7 +48,7 @@ class Bound(NamedTuple):
 def address_of(values: np.ndarray) -> int:
     """Of a contiguous array. NumPy's own way takes three times as long, which counts in a short run."""
     if values.size and values.flags.writeable:
-        return ctypes.addressof(ctypes.c_char.from_buffer(values))
+        return ctypes.addressof(ctypes.c_char.from_buffer(values.data))
     return values.ctypes.data
 
 

@@ -86,11 +86,14 @@ class Convolution:
         if not is_full:
             sums = sums[self.cells]
 
-        noise = _NOISE * np.finfo(signal.dtype).eps * self._total_weight * abs(signal).max()
-        sums *= abs(sums) >= noise
+        sums *= abs(sums) >= self.noise_floor(signal.dtype) * abs(signal).max()
         if self.receiving is not None:
             sums *= self.receiving
         return sums
+
+    def noise_floor(self, dtype: np.dtype) -> float:
+        """The least sum that is not taken for zero, for signals of up to 1."""
+        return _NOISE * float(np.finfo(dtype).eps) * self._total_weight
 
     def convolved(self, field: np.ndarray, threads: int = 1) -> np.ndarray:
         """The kernel's sums over field[row, column]. Rows that are only padding are not transformed."""

@@ -1,6 +1,8 @@
 """Works through a grid batch by batch, whatever the question that is asked of each point."""
 
+import gc
 import math
+from collections import deque
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -9,6 +11,7 @@ from typing import TYPE_CHECKING, Protocol
 import numpy as np
 
 from lattice._labelled import Variables
+from lattice.backends._budget import DeviceMemoryError
 from lattice.backends._choice import Compute
 from lattice.engine._choosing import for_work
 from lattice.engine._recording import Progress
@@ -100,8 +103,7 @@ class Study:
             points_done += answer.sizes["point"]
             report()
 
-        backends = " ".join(sorted({answer.attrs["backend"] for answer in answers}))
-        return join_points(answers).assign_attrs(backend=backends)
+        return join_points(answers).assign_attrs(backend=_backends_of(answers))
 
     def resolve_backend(self, compute: Compute) -> Compute:
         """Settle what "auto" means for a group of the average size."""
@@ -113,11 +115,30 @@ class Study:
         """Yield each batch's answer. `report` is told the size of the batch under way, and its progress."""
         for group in groups:
             ends = self.grid.points(group[[0, -1]])  # the ends of the axes have the longest delays
-            batches = math.ceil(len(group) / self._batch_size(ends, compute))
-            for numbers in np.array_split(group, batches):
-                points = self.grid.points(numbers)
-                answer = self.question.answer(points, numbers, compute, partial(report, len(numbers)))
-                yield answer.assign_coords(point=numbers).assign_attrs(backend=compute.chosen)
+            waiting = _in_batches(group, self._batch_size(ends, compute))
+            while waiting:
+                numbers = waiting[0]
+                answer = self._answer_if_it_fits(numbers, compute, partial(report, len(numbers)))
+                if answer is not None:
+                    waiting.popleft()
+                    yield answer.assign_coords(point=numbers).assign_attrs(backend=compute.chosen)
+                elif len(numbers) > 1:
+                    waiting = _in_batches(np.concatenate(waiting), len(numbers) // 2)
+                else:
+                    compute = compute.on_the_cpu()
+                    waiting = _in_batches(np.concatenate(waiting), self._batch_size(ends, compute))
+
+    def _answer_if_it_fits(self, numbers: np.ndarray, compute: Compute, progress: Progress) -> "xr.Dataset | None":
+        """None if the device has no room for the batch, and there is another way. A single point may take all of it."""
+        can_be_split = len(numbers) > 1
+        try:
+            limited = compute.with_a_budget() if can_be_split else compute
+            return self.question.answer(self.grid.points(numbers), numbers, limited, progress)
+        except DeviceMemoryError:
+            if not can_be_split and compute.backend != "auto":
+                raise
+        gc.collect()  # the error's frames hold the batch's arrays
+        return None
 
     def _answer_on_cluster(self, groups: list[np.ndarray], compute: Compute, client: Client) -> Iterator["xr.Dataset"]:
         tasks = _cluster.split_into_tasks(client, groups, self.grid.size, len(self.grid.base.network), compute.backend)
@@ -136,6 +157,10 @@ class Study:
         return in_whole_vectors(wanted, examples, compute, recorded_bytes)
 
 
+def _in_batches(numbers: np.ndarray, size: int) -> deque[np.ndarray]:
+    return deque(np.array_split(numbers, math.ceil(len(numbers) / size)))
+
+
 def warning_variables(flags: Mapping[str, np.ndarray]) -> Variables:
     """A variable for each warning that applies to some point. An answer has no variable for the others."""
     return {name: ("point", applies, {"units": "1"}) for name, applies in flags.items() if applies.any()}
@@ -149,11 +174,16 @@ def _warn_of_flagged_points(result: "xr.Dataset") -> None:
             warn_of(name, f"in {int(result[name].sum()):,} point(s), which are marked in `{name}`, ")
 
 
-def _answer_on_worker(shared: tuple[Study, Compute], numbers: np.ndarray) -> "xr.Dataset":
+def _answer_on_worker(shared: tuple[Study, Compute], task: _cluster.Task) -> "xr.Dataset":
     study, compute = shared
-    compute = for_work(compute, study.grid.base, len(numbers))
+    numbers = task.points
+    compute = for_work(replace(compute, sharers=task.sharers), study.grid.base, len(numbers))
     answers = list(study._answer_here([numbers], compute, lambda points_under_way, share: None))
-    return join_points(answers).assign_attrs(backend=compute.chosen)
+    return join_points(answers).assign_attrs(backend=_backends_of(answers))
+
+
+def _backends_of(answers: Sequence["xr.Dataset"]) -> str:
+    return " ".join(sorted({name for answer in answers for name in answer.attrs["backend"].split()}))
 
 
 def join_points(parts: Sequence["xr.Dataset"]) -> "xr.Dataset":

@@ -19,6 +19,29 @@ const char* emulated_launch(void (*thread)(void**), void** arguments, unsigned b
 template <class T> T __shfl_down_sync(unsigned, T value, int distance) { return T(emulated_shuffle(value, threadIdx.x % 32 + distance)); }
 template <class T> T __shfl_sync(unsigned, T value, int lane) { return T(emulated_shuffle(value, lane)); }
 inline unsigned __float_as_uint(float x) { return __builtin_bit_cast(unsigned, x); }
+inline int __double2hiint(double x) { return __builtin_bit_cast(unsigned long long, x) >> 32; }
+inline int __double2loint(double x) { return __builtin_bit_cast(unsigned long long, x); }
+inline double __hiloint2double(unsigned high, unsigned low) { return __builtin_bit_cast(double, 0x100000000ull * high + low); }
+
+// The approximate instructions are always as far off as NVIDIA's PTX manual allows. They err upwards if BIAS is 1,
+// downwards if it is -1, and otherwise either way, as a hash of the argument says.
+#ifndef BIAS
+#define BIAS 0
+#endif
+inline int side_for(unsigned argument) { return BIAS ? BIAS : (argument * 0x9E3779B1u) >> 31 ? 1 : -1; }
+inline float moved(float x, int units) {
+    if (__builtin_isnormal(x)) x = __builtin_bit_cast(float, __float_as_uint(x) + units);
+    return __builtin_fabsf(x) < 0x1p-126f ? 0 : x;
+}
+inline float rough_exp2(float x) { return moved(__builtin_exp2(x), 2 * side_for(__float_as_uint(x))); }
+inline float rough_reciprocal(float x) { return moved(1 / x, side_for(__float_as_uint(x))); }
+// The manual gives this one's digits and no bound, so it is moved by one of those, as in float32.
+inline double rough_reciprocal(double x) {
+    const double reciprocal = 1 / __hiloint2double(__double2hiint(x), 0);
+    if (!__builtin_isnormal(reciprocal)) return reciprocal;
+    return __hiloint2double(__double2hiint(reciprocal) + side_for(__double2hiint(x)), 0);
+}
+
 inline int min(int a, int b) { return a < b ? a : b; }
 
 #define BOTH_PRECISIONS(name) \

@@ -11,7 +11,7 @@ void* emulated_shared;
 
 namespace {
 
-constexpr unsigned WARP = 32, MOST_THREADS = 1024, STACK = 64 * 1024 + 320, GUARD = 4096;
+constexpr unsigned WARP = 32, MOST_THREADS = 1024, STACK = 64 * 1024 + 320, GUARD = 4096, MOST_SHARED = 256 * 1024;
 enum Order { FORWARD, REVERSE, SHUFFLED };
 enum Waiting { READY, AT_SHUFFLE, AT_BARRIER, DONE };
 
@@ -129,8 +129,8 @@ const char* emulated_launch(void (*thread)(void**), void** arguments, unsigned c
     unsigned* blocks = static_cast<unsigned*>(malloc(count * sizeof(unsigned)));
     arrange(blocks, count, order);
     // All bits set is NaN, so a read of what was never written shows.
-    static unsigned char shared[GUARD + (1 << 16) + GUARD];
-    memset(shared, 0xff, sizeof shared);
+    alignas(16) static unsigned char shared[GUARD + MOST_SHARED + GUARD];
+    memset(shared, 0xff, GUARD + shared_bytes + GUARD);
     emulated_shared = shared + GUARD;
     const char* fault = nullptr;
     for (unsigned k = 0; k < count && !fault; ++k) {

@@ -20,7 +20,7 @@ HERE = Path(__file__).parent
 ORDERS = ("forward", "reverse", "shuffled")
 GUARD = 1024  # bytes of NaN on both sides of every array
 USUAL_SHARED_BYTES = 48 * 1024
-MOST_SHARED_BYTES = 64 * 1024  # for a kernel that asks
+T4_SHARED_BYTES = 64 * 1024  # for a kernel that asks; today's cards allow 99 to 227 KB
 
 
 class KernelFault(AssertionError):
@@ -42,13 +42,53 @@ class CUDARuntimeError(RuntimeError):
 class Allocation:
     """Lives as long as some array refers to it."""
 
-    def __init__(self, size):
+    def __init__(self, size, pool):
+        self._reserved = pool.malloc(size)
         self.raw = np.zeros(size + 2 * GUARD, np.uint8)
         self.raw[:GUARD] = self.raw[-GUARD:] = 0xFF
 
     @property
     def is_intact(self):
         return self.raw[:GUARD].tobytes() == self.raw[-GUARD:].tobytes() == b"\xff" * GUARD
+
+
+class Pool:
+    """Counts the bytes in use. Unlike CuPy's, it neither rounds them up nor keeps what is given back."""
+
+    class Reserved:
+        pass
+
+    def __init__(self, memory, limit=0):
+        self._room = min(memory, limit or memory)
+        self._limit = limit
+        self._used = 0
+        self.peak = 0
+
+    def malloc(self, size):
+        if self._used + size > self._room:
+            raise OutOfMemoryError(f"Out of memory allocating {size:,} bytes")
+        self._count(size)
+        reserved = self.Reserved()
+        weakref.finalize(reserved, self._count, -size)
+        return reserved
+
+    def used_bytes(self):
+        return self._used
+
+    total_bytes = used_bytes
+
+    def free_bytes(self):
+        return 0
+
+    def free_all_blocks(self):
+        pass
+
+    def get_limit(self):
+        return self._limit
+
+    def _count(self, size):
+        self._used += size
+        self.peak = max(self.peak, self._used)
 
 
 class ndarray:
@@ -62,6 +102,8 @@ class ndarray:
 
     def get(self):
         self._device.refuse_in_capture("a copy to the host")
+        if not self._values.flags.c_contiguous:  # CuPy makes a contiguous copy on the device first
+            return self.copy().get()
         self._device.bytes_to_host += self._values.nbytes
         return self._values.copy()
 
@@ -130,15 +172,28 @@ class Graph:
 
 
 class StandIn:
-    """One emulated device, with the shared memory of a T4."""
+    """One emulated device. `bias` is the side to which approximate instructions err; see device.h."""
 
     __version__ = "stand-in"
     ndarray = ndarray
 
-    def __init__(self, order="forward", threads_per_block=1024, memory=2**40, edit=lambda source: source, processors=4):
+    def __init__(
+        self,
+        order="forward",
+        threads_per_block=1024,
+        memory=2**40,
+        edit=lambda source: source,
+        processors=4,
+        shared_bytes=T4_SHARED_BYTES,
+        bias=0,
+        pool=None,
+    ):
         self.order = order  # in which the threads run
         self.threads_per_block = threads_per_block
         self.memory = memory
+        self.shared_bytes = shared_bytes
+        self.bias = bias
+        self.pool = pool or Pool(memory)
         self.edit = edit  # changes the source before it is compiled
         self.stream = None
         self.capturing = None
@@ -154,10 +209,10 @@ class StandIn:
             "MultiProcessorCount": processors,
             "MaxThreadsPerBlock": threads_per_block,
             "MaxSharedMemoryPerBlock": USUAL_SHARED_BYTES,
-            "MaxSharedMemoryPerBlockOptin": MOST_SHARED_BYTES,
+            "MaxSharedMemoryPerBlockOptin": shared_bytes,
         }
         self.cuda = SimpleNamespace(
-            Device=lambda: SimpleNamespace(id=0, attributes=attributes, mem_info=(memory, memory)),
+            Device=lambda: SimpleNamespace(id=0, attributes=attributes, mem_info=self._mem_info()),
             Stream=lambda null=False, non_blocking=False: Stream(self, null, non_blocking),
             runtime=SimpleNamespace(getDeviceCount=lambda: 1, getDeviceProperties=lambda device: {"name": b"the host"}),
             compiler=SimpleNamespace(CompileException=CompileException),
@@ -168,14 +223,15 @@ class StandIn:
             raise KernelFault(f"{what} during a capture")
 
     def get_default_memory_pool(self):
-        return SimpleNamespace(free_bytes=lambda: 0)
+        return self.pool
+
+    def _mem_info(self):
+        return self.memory - self.pool.total_bytes(), self.memory
 
     def zeros(self, shape, dtype=float):
         self.refuse_in_capture("an allocation")
         size = int(np.prod(shape)) * np.dtype(dtype).itemsize
-        if size > self.memory:
-            raise OutOfMemoryError(f"Out of memory allocating {size:,} bytes")
-        allocation = Allocation(size)
+        allocation = Allocation(size, self.pool)
         return ndarray(allocation.raw[GUARD:-GUARD].view(dtype).reshape(shape), allocation, self)
 
     def empty(self, shape, dtype=float):
@@ -190,7 +246,8 @@ class StandIn:
 
     def RawModule(self, *, code, options=()):
         exports = "\n".join(f"EXPORT({name})" for name in _kernel_names(code))
-        library = _library(f'#include "device.h"\n{self.edit(code)}\n{exports}', tuple(options))
+        options = (*options, f"-DBIAS={self.bias}")
+        library = _library(f'#include "device.h"\n{self.edit(code)}\n{exports}', options)
         bound = min([self.threads_per_block, *map(int, re.findall(r"MOST_THREADS = (\d+)", code))])
         return SimpleNamespace(get_function=lambda name: RawKernel(self, library, name, bound))
 
@@ -208,7 +265,7 @@ class RawKernel:
 
     def __call__(self, grid, block, args, *, shared_mem=0):
         (blocks,), (threads,) = grid, block
-        has_shared_memory = shared_mem <= self.max_dynamic_shared_size_bytes <= MOST_SHARED_BYTES
+        has_shared_memory = shared_mem <= self.max_dynamic_shared_size_bytes <= self._device.shared_bytes
         if not (0 < blocks < 2**31 and 0 < threads <= self._most_threads and has_shared_memory):
             raise KernelFault(f"{self.name} cannot be launched as {grid}, {block} with {shared_mem} bytes")
         if len(args) != len(self._parameters):
@@ -285,7 +342,7 @@ def _built(source, options, mode):
     key = hashlib.sha256(f"{source}{options}{(HERE / 'device.h').read_text()}".encode()).hexdigest()[:24]
     path = _cache.folder() / f"host-{key}.so"
     if not path.exists():
-        path.parent.mkdir(parents=True, exist_ok=True)
+        path.parent.mkdir(0o700, parents=True, exist_ok=True)
         draft = path.with_suffix(f".{os.getpid()}")
         as_library = ["-shared", "-fPIC", "-fno-semantic-interposition"]
         command = ["g++", *as_library, f"-I{HERE}", *options, "-x", "c++", "-", "-o", draft]

@@ -76,6 +76,7 @@ def test_the_stand_in_has_the_signatures_of_cupy():
         cuda.Graph.launch
         cuda.Device.id cuda.Device.attributes cuda.Device.mem_info cuda.runtime.getDeviceCount
         cuda.runtime.getDeviceProperties cuda.compiler.CompileException cuda.MemoryPool.free_bytes
+        cuda.MemoryPool.free_all_blocks cuda.MemoryPool.get_limit cuda.MemoryPool.used_bytes
         get_default_memory_pool"""
     for path in used.split():
         reduce(getattr, path.split("."), cupy)

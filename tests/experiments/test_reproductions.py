@@ -1,9 +1,12 @@
 """The rule by which claims are judged, and the quick parts of the papers' reproductions."""
 
+import os
+
 import numpy as np
 import pytest
 from lattice.experiments._report import Report
 
+from lattice import RunError
 from lattice.cli import _reproduce
 
 
@@ -42,3 +45,14 @@ def test_the_quick_claims(paper, part, differing):
     parts[part](report)
     assert len(report.claims) >= 4 and report.figures
     assert [claim.claim for claim in report.claims if claim.verdict != "reproduced"] == differing
+
+
+def die(folder, part):
+    os._exit(137)  # as when memory runs out
+
+
+@pytest.mark.slow
+def test_a_worker_that_dies_ends_the_reproduction(monkeypatch, tmp_path):
+    monkeypatch.setattr(_reproduce, "_run_part", die)
+    with pytest.raises(RunError, match="a worker process died"):
+        _reproduce.reproduce("wang2012", tmp_path, False, lambda stage, share: None)

@@ -20,11 +20,41 @@ def test_the_cache_survives_damage_and_a_folder_that_cannot_be_written(tmp_path,
 
     monkeypatch.setenv("LATTICE_CACHE", str(tmp_path))
     assert (fetch(), fetch(), len(made)) == (b"code", b"code", 1)
-    (entry,) = tmp_path.iterdir()
+    (entry,) = _cache.folder().iterdir()
     entry.write_bytes(entry.read_bytes()[:-1])
     assert (fetch(), fetch(), len(made)) == (b"code", b"code", 2)
     monkeypatch.setenv("LATTICE_CACHE", os.path.join(entry, "below a file"))
     assert (fetch(), len(made)) == (b"code", 3)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs Unix's permissions")
+def test_nothing_is_loaded_that_another_could_have_written(tmp_path, monkeypatch):
+    def fetch(key, fresh):
+        return _cache.cached(key, lambda: fresh)
+
+    tmp_path.chmod(0o777)  # as a cluster's scratch folder may be
+    monkeypatch.setenv("LATTICE_CACHE", str(tmp_path))
+    assert fetch("one", b"1") == fetch("one", b"2") == b"1"
+    (entry,) = _cache.folder().iterdir()
+    assert not (entry.stat().st_mode | _cache.folder().stat().st_mode) & 0o077
+
+    entry.chmod(0o666)
+    assert fetch("one", b"3") == b"3"
+
+    fetch("other", b"4")
+    (other,) = set(_cache.folder().iterdir()) - {entry}
+    other.replace(entry)  # sound code, for something else
+    assert fetch("one", b"5") == b"5"
+
+    _cache.folder().chmod(0o777)
+    with pytest.warns(UserWarning, match="others can write"):
+        assert fetch("one", b"6") == b"6"
+    _cache.folder().chmod(0o700)
+    assert fetch("one", b"7") == b"5"
+
+    if os.geteuid() == 0:
+        os.chown(entry, 12345, 12345)
+        assert fetch("one", b"8") == b"8"
 
 
 def test_values_and_sizes_compile_nothing(caplog):

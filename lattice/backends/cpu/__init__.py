@@ -7,7 +7,6 @@ _transforms.py      those transforms, for the usual sizes
 _mean_output.py     its arrays and calls for the mean output
 _readout.py         a dense product for electrodes that see many nodes
 _self_check.py      compares new code with NumPy before it is used
-_shaky.py           NumPy with random rounding errors, which tells that check how much to allow
 layout/             where numbers and links lie in memory, and in which order nodes are visited
 codegen/            writes the passes and the sums over links as LLVM code
 loops/              the Python loops that Numba compiles

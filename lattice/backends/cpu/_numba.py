@@ -105,9 +105,9 @@ class NumbaStepper(Stepper):
     def points_in_step(cls, network: Network, dtype: np.dtype) -> int:
         return register_lanes(dtype) if is_irregular(network) else 1
 
-    def reader_for(self, readout: sparse.csr_array) -> Reader:
+    def _reader_for(self, readout: sparse.csr_array) -> Reader:
         if not is_dense(readout):
-            return super().reader_for(readout)
+            return super()._reader_for(readout)
         return DenseReadout(readout, self.job.dtype, self.job.threads)
 
     def longest_chunk(self, effort: int) -> int:

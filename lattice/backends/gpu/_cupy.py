@@ -2,41 +2,27 @@
 
 import math
 from collections.abc import Callable
-from functools import cache, partial
+from functools import partial
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
-from scipy import sparse
 
-from lattice.backends._stepper import CUBIC, Chunk, Job, Kept, Means, Stepper, Survey, ceil_div
-from lattice.backends.gpu import _links
+from lattice.backends._stepper import Chunk, Job, Kept, Means, Stepper, Survey, ceil_div
+from lattice.backends.gpu import _convolving, _memory, _self_check
 from lattice.backends.gpu._device import Cupy, DeviceArray, explaining_failures, limits_of, working_cupy
 from lattice.backends.gpu._launching import Arguments, Launcher
-from lattice.backends.gpu._links import AHEAD, WARP
-from lattice.backends.gpu._shapes import Kind, shape_for
-from lattice.networks._network import Network
-from lattice.program._program import STAGE_TIMES
+from lattice.backends.gpu._links import WARP
+from lattice.backends.gpu._shapes import Kind, Shape, grid_shape, shape_for
+from lattice.backends.gpu._source import FRAMES_READ_AT_ONCE, Variant
+from lattice.backends.gpu._uploads import DeviceLinks, device_links
 
 # Node-steps in a launch, for a third of a second on a card with 100 GFLOPS in float64. A display's watchdog allows 2 s.
 _LAUNCH_EFFORT = {8: 20_000_000, 4: 200_000_000}  # by the size of a number
 _VARIABLES_OF_A_NODE_STEP = 6  # as Jansen-Rit has; a larger model counts as several
 _LONGEST_LAUNCH = 2048  # steps
-_MOST_MEANS = 2**24  # in a chunk, which bounds the buffer for their sums
 
 _MOST_THREADS = 2**22  # in a batch: enough to fill any card many times
-_MOST_BATCH_BYTES = 2**31
-_EXTRA_BYTES_A_POINT = 64 * WARP  # an allowance for what the device needs beyond the engine's count, such as padding
-
-_NODES_A_SURVEY_PART = 2048  # for one warp; smaller parts use more warps, and leave the host more to add up
-
-
-class _DeviceLinks(NamedTuple):
-    """A network on the device."""
-
-    arrays: tuple[DeviceArray, ...]  # the fields of `Links`, and the user's number of each node
-    order: np.ndarray | None  # that number on the host, if it is not the node's place
-    has_far_links: bool
+_MOST_HOST_BYTES = 2**31  # for a batch
 
 
 class _Buffers(NamedTuple):
@@ -53,19 +39,25 @@ class CupyStepper(Stepper):
 
     steps_between_rest_checks = 128  # more than on the CPU, since each look waits for the device
 
-    def __init__(self, job: Job) -> None:
+    def __init__(self, job: Job, shape: Shape | None = None) -> None:
+        """A trial has fewer points than the job that it stands for, and is given that one's `shape`."""
         super().__init__(job)
         self._cupy = cupy = working_cupy()
         self._warps = ceil_div(job.nodes, WARP)
         self._buffers: _Buffers | None = None
         with explaining_failures(cupy):
             self._limits = limits_of(cupy)
-            links = _device_links(cupy, job)
+            links = device_links(cupy, job)
             self._order = links.order
-            self.shape = shape_for(job.program, job.nodes, job.points, job.dtype, self._limits)
-            self._launcher = Launcher(cupy, job.program, job.dtype, self.shape, links.has_far_links)
+            self.shape = shape or _shape_of(cupy, job)
+            self._room = self._reserve_memory()
             self._lasting_arguments = self._allocate(links)
             self._scales = self._upload(job.scales)
+            self._readout = self._uploaded_readout()
+
+            convolving = _convolving.launches_for(cupy, job, self.data, self.shape.stride, links.order)
+            variant = variant_for(job, self.shape, links.depths)
+            self._launcher = Launcher(cupy, variant, self.shape, links.has_far_links, convolving)
 
     @classmethod
     def device(cls) -> str:
@@ -75,14 +67,26 @@ class CupyStepper(Stepper):
         return f"CuPy {cupy.__version__}, {name}, {total_bytes / 1e9:.1f} GB"
 
     @classmethod
-    def batch_size(cls, nodes: int, bytes_per_point: int) -> int:
+    def check(cls, job: Job) -> None:
         cupy = working_cupy()
-        free_bytes = cupy.cuda.Device().mem_info[0] + cupy.get_default_memory_pool().free_bytes()
-        # Half, to leave room for the links, and for the search for rest, which is always in float64.
-        room = min(free_bytes // 2, _MOST_BATCH_BYTES)
-        by_memory = room // (bytes_per_point + _EXTRA_BYTES_A_POINT)
-        by_threads = _MOST_THREADS // max(nodes, WARP)
-        return max(1, min(by_memory, by_threads))
+        with explaining_failures(cupy):
+            shape = _shape_of(cupy, job)
+            variant = variant_for(job, shape, device_links(cupy, job).depths)
+        _self_check.verify(cls, cupy, job, shape, variant)
+
+    @classmethod
+    def batch_size(cls, nodes: int, bytes_per_point: int) -> int:
+        return max(1, min(_MOST_HOST_BYTES // bytes_per_point, _MOST_THREADS // max(nodes, WARP)))
+
+    @classmethod
+    def free_bytes(cls) -> int:
+        cupy = working_cupy()
+        with explaining_failures(cupy):
+            return _memory.free_bytes(cupy)
+
+    @classmethod
+    def device_bytes(cls, job: Job) -> int:
+        return _memory.least_bytes(job, _shape_of(working_cupy(), job).stride)
 
     def longest_chunk(self, effort: int) -> int:
         job = self.job
@@ -95,24 +99,23 @@ class CupyStepper(Stepper):
             cost = max(effort, self._limits.processors * effort / shape.blocks(job.points))
         cost /= shape.busy_fraction(job.nodes, job.points)
         cost *= max(1, job.program.variables // _VARIABLES_OF_A_NODE_STEP)
-        return max(1, int(min(_LONGEST_LAUNCH, allowed / cost, _MOST_MEANS / job.points)))
+        return max(1, int(min(_LONGEST_LAUNCH, allowed / cost, self._room.steps)))
+
+    def most_frames(self) -> float:
+        return self._room.frames if self.job.program.recorded else math.inf
 
     def advance(self, chunk: Chunk) -> Means:
+        """With a `readout`, only the channels cross to the host."""
         job = self.job
         running = len(chunk.points)
-        first_frame = chunk.start // chunk.every + 1
-        frame_count = (chunk.start + chunk.steps) // chunk.every + 1 - first_frame
-        frames_shape = running, frame_count, len(job.program.recorded), len(job.recorded_nodes)
-        frames_size = math.prod(frames_shape)
-
-        fields = [chunk.start, chunk.every, chunk.steps, frame_count, running, 0]  # of the `Chunk` in node.cuh
-        header = np.concatenate([fields, chunk.points]).astype(np.int64)
+        frames_shape = running, len(chunk.frame_numbers), len(job.program.recorded)
+        frames_size = math.prod(frames_shape) * len(job.recorded_nodes)
+        header = self._header_of(chunk)
         clock = np.ascontiguousarray(chunk.clock[chunk.points], job.dtype).ravel()
 
         with explaining_failures(self._cupy):
-            buffers = self._buffers_of_at_least(
-                header.size, clock.size, frames_size, chunk.steps * running * self._warps
-            )
+            sums_size = chunk.steps * running * self._warps
+            buffers = self._buffers_of_at_least(header.size, clock.size, frames_size, sums_size)
             buffers.chunk[: header.size].set(header)
             if clock.size:
                 buffers.clock[: clock.size].set(clock)
@@ -120,18 +123,23 @@ class CupyStepper(Stepper):
             self._launcher.launch_steps(self._arguments, buffers.chunk, running, chunk.steps)
 
             if frames_size:
-                frames = buffers.frames[:frames_size].get().reshape(frames_shape)
-                first = first_frame - chunk.first_frame
-                chunk.frames[:, chunk.points, first : first + frame_count] = frames.transpose(2, 0, 1, 3)
+                frames = buffers.frames[:frames_size]
+                if self._readout:
+                    frames = self._channels_of(frames, math.prod(frames_shape))
+                by_point = frames.get().reshape(*frames_shape, -1)
+                chunk.frames[:, chunk.points, chunk.frame_places] = by_point.transpose(2, 0, 1, 3)
             return self._means(chunk, buffers.sums)
+
+    def advance_and_read(self, chunk: Chunk) -> Means:
+        return self.advance(chunk)
 
     def survey(self, points: np.ndarray) -> Survey:
         job = self.job
         cupy = self._cupy
-        parts = ceil_div(job.nodes, _NODES_A_SURVEY_PART)
+        parts = ceil_div(job.nodes, _memory.NODES_A_SURVEY_PART)
         lanes = 1 if job.nodes <= WARP // 2 else WARP  # that take a part
         count = len(points) * parts
-        sizes = map(np.int32, (job.nodes, self.shape.stride, job.rows, job.reference_row, parts, lanes, count))
+        sizes = map(np.int32, (job.nodes, self.shape.stride, self._rows, job.reference_row, parts, lanes, count))
 
         with explaining_failures(cupy):
             results = cupy.empty((len(Survey._fields), len(points), parts), job.dtype)
@@ -182,22 +190,36 @@ class CupyStepper(Stepper):
 
         return fetch
 
-    def _allocate(self, links: _DeviceLinks) -> Arguments:
+    def _reserve_memory(self) -> _memory.ChunkRoom:
+        job = self.job
+        least = _memory.least_bytes(job, self.shape.stride)
+        available = job.budget.left if job.budget else _memory.free_bytes(self._cupy)
+        spare = _memory.spare_bytes(available - least)
+        if job.budget:
+            job.budget.spend(least + spare, holder=self)
+        self._return_unused_memory()
+        return _memory.chunk_room(job, spare)
+
+    def _return_unused_memory(self) -> None:
+        """CuPy's pool keeps what has been given back, and would add that to a batch's share of the device."""
+        if self.job.budget:
+            self._cupy.get_default_memory_pool().free_all_blocks()
+
+    def _allocate(self, links: DeviceLinks) -> Arguments:
         """Makes the arrays that last as long as the job. Returns the STEPPING_ARGUMENTS of node.cuh, up to `chunk`."""
         job = self.job
         cupy = self._cupy
-        program = job.program
-        self.data = cupy.zeros((job.points, job.rows, self.shape.stride), job.dtype)
-        self.uniforms = cupy.zeros((job.points, len(program.uniforms)), job.dtype)
-        self._history = cupy.zeros(job.history_shape, job.dtype)
-
-        far_points = job.points if links.has_far_links else 0
-        self._timeline = cupy.zeros((far_points, len(program.memories), job.nodes, job.slots, CUBIC), job.dtype)
-        arrived = cupy.zeros((far_points, len(program.streams), STAGE_TIMES, AHEAD, job.nodes), job.dtype)
+        shapes = _memory.lasting_shapes(job, self.shape.stride)
+        self._rows = shapes.data[1]
+        self.data = cupy.zeros(shapes.data, job.dtype)
+        self.uniforms = cupy.zeros(shapes.uniforms, job.dtype)
+        self._history = cupy.zeros(shapes.history, job.dtype)
+        self._timeline = cupy.zeros(shapes.timeline, job.dtype)
+        arrived = cupy.zeros(shapes.arrived, job.dtype)
 
         frame_places = np.full(job.nodes, -1, np.int32)
         frame_places[job.recorded_nodes] = np.arange(len(job.recorded_nodes))
-        sizes = job.nodes, self.shape.stride, job.rows, job.slots, len(job.recorded_nodes), links.has_far_links
+        sizes = job.nodes, self.shape.stride, self._rows, job.slots, len(job.recorded_nodes), links.has_far_links
         return (
             self.data,
             self._history,
@@ -206,10 +228,37 @@ class CupyStepper(Stepper):
             self.uniforms,
             *links.arrays,
             cupy.asarray(job.noise_keys.astype(np.uint64)),
-            cupy.asarray(job.noise_holds),
             cupy.asarray(self._in_device_order(frame_places, node_axis=0)),
             *map(np.int32, sizes),
         )
+
+    def _uploaded_readout(self) -> tuple[DeviceArray, ...]:
+        """Returns the arguments `starts`, `nodes` and `weights` of read_out, or none."""
+        readout = self.job.readout
+        if readout is None:
+            return ()
+        arrays = readout.indptr.astype(np.int64), readout.indices.astype(np.int32), readout.data.astype(self.job.dtype)
+        return tuple(map(self._cupy.asarray, arrays))
+
+    def _channels_of(self, frames: DeviceArray, count: int) -> DeviceArray:
+        """Returns sums[frame, channel] for so many frames."""
+        job = self.job
+        assert job.readout is not None
+        channels = job.readout.shape[0]
+        sums = self._cupy.empty((count, channels), job.dtype)
+        threads = ceil_div(count, FRAMES_READ_AT_ONCE) * channels * WARP
+        sizes = np.int32(count), np.int32(len(job.recorded_nodes))
+        self._launcher.launch_summary("read_out", threads, frames, *sizes, *self._readout, np.int32(channels), sums)
+        return sums
+
+    def _header_of(self, chunk: Chunk) -> np.ndarray:
+        """Returns the `Chunk` of chunk.cuh, and the points after it."""
+        job = self.job
+        fields = [chunk.steps, len(chunk.frame_numbers), len(chunk.points), chunk.start % job.slots, 0]
+        fields += _cadence(chunk.every, chunk, count=0)
+        for hold in job.noise_holds[: job.program.channels].tolist():
+            fields += _cadence(hold, chunk, count=chunk.start // hold)
+        return np.concatenate([fields, chunk.points]).astype(np.int64)
 
     def _buffers_of_at_least(self, *sizes: int) -> _Buffers:
         """Returns the buffers, after replacing them all if any is smaller than its size here."""
@@ -217,6 +266,10 @@ class CupyStepper(Stepper):
             if all(buffer.size >= size for buffer, size in zip(self._buffers, sizes, strict=True)):
                 return self._buffers
             sizes = tuple(max(buffer.size, size) for buffer, size in zip(self._buffers, sizes, strict=True))
+            self._buffers = None
+            self._arguments: Arguments = ()
+            self._launcher.forget_arguments()
+            self._return_unused_memory()
 
         chunk_size, clock_size, frames_size, sums_size = sizes
         self._buffers = _Buffers(
@@ -272,29 +325,20 @@ class CupyStepper(Stepper):
         return on_host.take(np.argsort(self._order), node_axis)
 
 
-@cache
-def _networks_on(cupy: Cupy, device: int) -> WeakKeyDictionary[Network, dict[tuple[object, ...], _DeviceLinks]]:
-    return WeakKeyDictionary()
+def _shape_of(cupy: Cupy, job: Job) -> Shape:
+    if _convolving.convolutions_of(job):  # which comes between two launches
+        return grid_shape(job.nodes)
+    return shape_for(job.program, job.nodes, job.points, job.dtype, limits_of(cupy))
 
 
-def _device_links(cupy: Cupy, job: Job) -> _DeviceLinks:
-    """Returns the job's links on the device. They cross once, and serve each stepper that follows."""
-    uploaded = _networks_on(cupy, cupy.cuda.Device().id).setdefault(job.network, {})
-    delays = {number: job.link_delays[number] for number in job.program.delayed_sets}
-    key = job.dtype, *job.link_sets, *(float(steps.sum()) for steps in delays.values())
-    if key not in uploaded:
-        uploaded[key] = _upload_links(cupy, job, delays)
-    return uploaded[key]
+def variant_for(job: Job, shape: Shape, depths: tuple[int, ...]) -> Variant:
+    convolved = frozenset(_convolving.convolutions_of(job))
+    point_lanes = 1 << (job.nodes - 1).bit_length() if shape.kind is Kind.PACKED else WARP
+    return Variant(job.program, job.dtype, shape.kind, shape.most_threads, depths, convolved, point_lanes)
 
 
-def _upload_links(cupy: Cupy, job: Job, delays: dict[int, np.ndarray]) -> _DeviceLinks:
-    # A kernel finds a set by its number, so those that are not used are there too, but empty.
-    used = job.link_sets
-    sets = []
-    for number in range(max(used, default=0) + 1):
-        weights = used[number].weights if number in used else sparse.csr_array((job.nodes, job.nodes))
-        sets.append((weights, delays.get(number, np.zeros(0))))
-
-    arranged = _links.arranged(sets, job.dtype)
-    arrays = tuple(map(cupy.asarray, (*arranged.links, arranged.order)))
-    return _DeviceLinks(arrays, arranged.order if arranged.is_reordered else None, arranged.has_far_links)
+def _cadence(period: int, chunk: Chunk, count: int) -> list[int]:
+    """Returns a `Cadence` of chunk.cuh. A period that outlasts the chunk is cut short, and ends in the same step."""
+    steps_left = min(period - chunk.start % period, chunk.steps + 1)
+    period = min(period, chunk.steps + 1)
+    return [count, period - steps_left, period]

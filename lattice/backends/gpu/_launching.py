@@ -8,10 +8,10 @@ import numpy as np
 
 from lattice.backends._stepper import ceil_div
 from lattice.backends.gpu import _source
+from lattice.backends.gpu._convolving import Launch
 from lattice.backends.gpu._device import Cupy, DeviceArray, Graph, Kernel
 from lattice.backends.gpu._links import AHEAD, WARP
 from lattice.backends.gpu._shapes import GRID_THREADS, Kind, Shape
-from lattice.program._program import Program
 
 _GRAPH_STEPS = 8 * AHEAD  # a longer graph needs fewer calls, and has more idle launches after a chunk's last step
 _USUAL_SHARED_BYTES = 48 * 1024  # a kernel has to ask for more
@@ -36,13 +36,17 @@ def _kernels_for(cupy: Cupy, variant: _source.Variant) -> dict[str, Kernel]:
 
 
 class Launcher:
-    def __init__(self, cupy: Cupy, program: Program, dtype: np.dtype, shape: Shape, has_far_links: bool) -> None:
+    """`convolving` has the launches that come before each pass."""
+
+    def __init__(
+        self, cupy: Cupy, variant: _source.Variant, shape: Shape, has_far_links: bool, convolving: list[list[Launch]]
+    ) -> None:
         self._cupy = cupy
-        self._program = program
+        self._convolving = convolving
         self._shape = shape
         self._has_far_links = has_far_links
-        self._joins_steps = _source.joins_steps(program)
-        self._kernels = _kernels_for(cupy, _source.Variant(program, dtype, shape.kind, shape.most_threads))
+        self._joins_steps = _source.joins_steps(variant.program)
+        self._kernels = _kernels_for(cupy, variant)
         self._captured: _Captured | None = None
 
     def launch_steps(self, arguments: Arguments, chunk: DeviceArray, running: int, steps: int) -> None:
@@ -51,6 +55,10 @@ class Launcher:
             self._launch_on_grid(arguments, chunk, running, steps)
         else:
             self._launch_in_blocks(arguments, running)
+
+    def forget_arguments(self) -> None:
+        """Lets go of their arrays."""
+        self._captured = None
 
     def launch_summary(self, name: str, threads: int, *arguments: DeviceArray | np.generic) -> None:
         """Launches a kernel of `summaries.cu` with at least so many threads."""
@@ -73,7 +81,7 @@ class Launcher:
         if self._joins_steps:  # only the first step has no step before it to take its first pass
             self._launch_grid_kernel("advance_grid_0", arguments, running, offset=0)
         if graph is None:
-            self._launch_each_pass(arguments, running, steps)
+            self._launch_each_pass(arguments, chunk, running, steps)
         else:
             for _ in range(0, steps, _GRAPH_STEPS):
                 graph.launch()
@@ -87,18 +95,20 @@ class Launcher:
             return None
         try:
             with stream:
-                self._launch_each_pass(arguments, running, _GRAPH_STEPS)
+                self._launch_each_pass(arguments, chunk, running, _GRAPH_STEPS)
                 self._kernels["count_steps"]((1,), (1,), (chunk, np.int32(_GRAPH_STEPS)))
         finally:
             graph = stream.end_capture()
         return graph
 
-    def _launch_each_pass(self, arguments: Arguments, running: int, steps: int) -> None:
+    def _launch_each_pass(self, arguments: Arguments, chunk: DeviceArray, running: int, steps: int) -> None:
         first_pass = 1 if self._joins_steps else 0
         for offset in range(steps):
             if self._has_far_links and offset % AHEAD == 0:
                 self._launch_grid_kernel("read_ahead", arguments, running, offset, tasks=AHEAD)
-            for index in range(first_pass, len(self._program.passes)):
+            for index in range(first_pass, len(self._convolving)):
+                for kernel, lines, arrays, rows in self._convolving[index]:
+                    self._kernels[kernel]((running * lines,), (WARP,), (*arrays, chunk, *rows, np.int32(offset)))
                 self._launch_grid_kernel(f"advance_grid_{index}", arguments, running, offset)
 
     def _launch_grid_kernel(self, name: str, arguments: Arguments, running: int, offset: int, tasks: int = 1) -> None:

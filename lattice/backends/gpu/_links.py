@@ -15,6 +15,7 @@ WARP = 32
 AHEAD = 4
 """A *far* link has a delay of at least so many steps, and is read for that many at once."""
 
+_LOW_DEGREE = 12  # up to so many links a node are summed without a loop, and none is a hub
 _EVEN_ENOUGH = 1.25  # places in the table for each link; with more padding, the nodes are reordered
 _COST_OF_A_HUB = 2  # as of so many links in each lane, for adding up over the warp
 
@@ -39,6 +40,7 @@ class Arranged(NamedTuple):
     order: np.ndarray  # the user's number of each node
     is_reordered: bool
     has_far_links: bool
+    depths: tuple[int, ...]  # for each set, an even number of links that no node exceeds; or 0 if that is not low
 
 
 class _Set(NamedTuple):
@@ -67,8 +69,12 @@ def arranged(sets: list[tuple[sparse.csr_array, np.ndarray]], dtype: np.dtype) -
     order = np.argsort(-np.sum(degrees, axis=0), kind="stable") if is_uneven else np.arange(nodes)
 
     has_far_links = any(links.is_far.any() for links in divided)
-    parts = [_of_one_set(links, order, is_uneven, dtype) for links in divided]
-    return Arranged(_joined(parts, has_far_links), order.astype(np.int32), is_uneven, has_far_links)
+    depths = tuple(_low_depth(links.near_degrees) for links in divided)
+    parts = [
+        _of_one_set(links, order, allows_hubs=is_uneven and not depth, dtype=dtype)
+        for links, depth in zip(divided, depths, strict=True)
+    ]
+    return Arranged(_joined(parts, has_far_links), order.astype(np.int32), is_uneven, has_far_links, depths)
 
 
 def lane_turns(links: Links) -> int:
@@ -79,6 +85,12 @@ def lane_turns(links: Links) -> int:
     far_degrees = _by_warp(np.diff(links.far_starts)).reshape(-1, nodes_together)
     far = far_degrees.max(axis=1, initial=0).sum() * nodes_together
     return int(in_tables + of_hubs + far)
+
+
+def _low_depth(degrees: np.ndarray) -> int:
+    """It is even, so that fewer kernels have to be compiled."""
+    greatest = int(degrees.max())
+    return greatest + greatest % 2 if greatest <= _LOW_DEGREE else 0
 
 
 def _divided(weights: sparse.csr_array, delays: np.ndarray) -> _Set:

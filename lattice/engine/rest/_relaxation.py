@@ -149,7 +149,8 @@ class Relaxation:
         )
         program = program_for(recipe)
         compute = self._compute
-        job = Job(program, network, self._count, compute.dtype, compute.cores, scales=np.ones(program.variables))
+        scales = np.ones(program.variables)
+        job = Job(program, network, self._count, compute.dtype, compute.cores, scales, budget=compute.budget)
         stepper = compute.stepper(job)
         coefficients.load(stepper, values)
         stepper.write(0, start)

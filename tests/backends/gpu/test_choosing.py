@@ -11,6 +11,7 @@ import lattice as lt
 from lattice.backends._choice import Compute
 from lattice.backends.gpu import _device
 from lattice.cli import _report
+from lattice.cli._anonymous import anonymous
 from lattice.engine import _choosing
 from lattice.engine._choosing import Timings
 
@@ -112,3 +113,20 @@ def test_with_a_card_a_gpu_that_cannot_run_is_a_failure_and_the_page_has_no_path
     done, page = short_report("a graph with hubs")
     assert done.exit_code == 1 and "there is an NVIDIA card, but cupy cannot run" in page
     assert "/home" not in page and getpass.getuser() not in page and "| connectome | float64 |" in page
+
+
+@pytest.mark.parametrize(
+    "path",
+    [
+        r"C:\Users\Anna Maria O'Neill (lab)\lib\cudart.dll",
+        r"\\server\home\Anna Maria",
+        "C:/Users/Anna Maria/x.dll",
+        "'/mnt/Anna Maria, O'Neill/lib.so'",
+        "~anna/lib",
+        "../Anna Maria/lib",
+    ],
+)
+def test_no_path_names_the_user(path, monkeypatch):
+    monkeypatch.setattr(getpass, "getuser", lambda: "aoneill")
+    message = anonymous(f"CuPy cannot be imported ({path}: no access for AONEILL_2)")
+    assert message == "CuPy cannot be imported ((a path): no access for (a name)_2)"

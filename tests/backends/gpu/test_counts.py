@@ -126,3 +126,38 @@ def test_a_continued_simulation_stays_on_the_device(emulate):
     before = device.bytes_to_host + device.bytes_to_device
     simulation.run(0.002, nodes=[0], backend="cupy")
     assert device.bytes_to_host + device.bytes_to_device - before < 300
+
+
+def test_contacts_are_summed_on_the_device(emulate):
+    def signals(backend):
+        simulation = lt.Simulation(lt.JansenRit(), lt.hexagonal(29, 15), initial="random")
+        keep = {"electrodes": {"at": [(-3, 0), (0, 1), (4, 2)], "radius": 9}}
+        return lt.sweep(simulation, 0.05, R=[5, 10], keep=keep, backend=backend).electrodes
+
+    device = emulate()
+    assert_allclose(signals("cupy"), signals("numpy"), rtol=1e-11)
+    assert device.bytes_to_host < 2 * 50 * (3 + 2) * 8  # the contacts and the mean; a frame of the nodes has 421
+    assert [name for name, _ in device.launches].count("advance_block") == 1
+
+
+@pytest.mark.parametrize("what", ["a crossing", "mean", "a wide kernel"])
+def test_a_step_needs_no_trip_to_the_host(emulate, what):
+    class Field(lt.Model):
+        equations = f"du/dt = 50 * (I - u + {'mean(tanh(u))' if what == 'mean' else 'neighbours(tanh(u))'})\noutput = u"
+        defaults = {"I": 1}
+        input = "I"
+
+    is_wide = what == "a wide kernel"
+    network = lt.square(64, 64, coupling="gaussian", sigma=4, normalise="mean-input") if is_wide else lt.chain(70)
+    inputs = [lt.Pulse(add=1, duration=0.1, start=lt.Crossing(above=0.1))] if what == "a crossing" else []
+
+    def calls(steps):
+        simulation = lt.Simulation(Field(), network, inputs, initial="zero", method="euler")
+        device = emulate()
+        simulation.run(0.01, variables=[], backend="cupy")
+        before = device.calls
+        simulation.run(steps / 1000, variables=[], backend="cupy")
+        assert not is_wide or device.bytes_to_device < 100 * len(network) < 8 * network.weights.nnz
+        return device.calls - before
+
+    assert calls(10) == calls(1)

@@ -1,6 +1,5 @@
 """What can be known of the CUDA kernels without a GPU. `test_backends.py` runs them too."""
 
-import importlib.util
 import re
 import sys
 import tomllib
@@ -23,7 +22,6 @@ from lattice.program._library import program_for
 from lattice.program._program import RELAX, Recipe
 from lattice.simulation import setup_of
 from tests.backends.test_backends import everything_on
-from tests.conftest import require
 from tests.cuda_host.stand_in import ORDERS, KernelFault
 from tests.experiment.test_protocols import LOOP
 
@@ -31,16 +29,17 @@ ARCHITECTURES = ("sm_75", "sm_80", "sm_90")
 KINDS = {"block": 1024, "strided": 64, "grid": 0}  # by the most threads in a block
 
 
-@pytest.fixture
-def nvrtc():
-    require(importlib.util.find_spec("cuda"), "compiling the kernels needs cuda-bindings and nvidia-cuda-nvrtc")
-    return importlib.import_module("nvrtc")
-
-
-def check_kernels(nvrtc, program, precision, architecture, may_spill, kinds=(Kind.BLOCK, Kind.GRID)):
+def variants_of(nvrtc, simulation, precision, kinds=(Kind.BLOCK, Kind.GRID)):
+    """The packed kernel is for a smaller network than the simulation's, and takes the block kernel's program."""
     for kind in kinds:
-        variant = _source.Variant(program, np.dtype(precision), kind, 256 if kind is Kind.PACKED else 512)
-        ptx, usage = nvrtc.compiled(variant, architecture)
+        variant = nvrtc.variant_of(simulation, precision, Kind.BLOCK if kind is Kind.PACKED else kind)
+        yield variant._replace(kind=kind, most_threads=128 if kind is Kind.PACKED else 512)
+
+
+def check_kernels(nvrtc, variants, architecture, may_spill):
+    for variant in variants:
+        precision = variant.dtype.name
+        ptx, usage, _ = nvrtc.compiled(variant, architecture)
         assert usage.keys() == set(_source.kernel_names(variant))
         assert ".f32" in ptx or precision == "float64"
         assert (".f64" in ptx) == (precision == "float64")
@@ -55,26 +54,33 @@ def check_kernels(nvrtc, program, precision, architecture, may_spill, kinds=(Kin
 @pytest.mark.parametrize("precision", ["float64", "float32"])
 @pytest.mark.parametrize("model", MODELS)
 def test_kernels_compile_and_fit(nvrtc, model, precision, architecture):
-    program = nvrtc.program_of(lt.Simulation(MODELS[model](), lt.chain(3, spacing=50)))
-    check_kernels(nvrtc, program, precision, architecture, may_spill=(model, precision) != ("jansen-rit", "float32"))
+    variants = variants_of(nvrtc, lt.Simulation(MODELS[model](), lt.hexagonal(5, 5, spacing=50)), precision)
+    check_kernels(nvrtc, variants, architecture, may_spill=(model, precision) != ("jansen-rit", "float32"))
 
 
 @pytest.mark.parametrize(("kind", "architecture"), list(zip(Kind, ARCHITECTURES * 2, strict=False)))
 def test_kernels_with_noise_schedules_and_link_delays_compile_without_doubles(nvrtc, kind, architecture):
-    program = nvrtc.program_of(everything_on("jansen-rit", "heun")[0])
-    check_kernels(nvrtc, program, "float32", architecture, may_spill=kind is Kind.STRIDED, kinds=[kind])
+    variants = variants_of(nvrtc, everything_on("jansen-rit", "heun")[0], "float32", [kind])
+    check_kernels(nvrtc, variants, architecture, may_spill=kind is Kind.STRIDED)
 
 
 def test_kernels_of_a_closed_loop_compile_without_doubles(nvrtc):
-    program = nvrtc.program_of(lt.Experiment(tomllib.loads(LOOP)).simulation())
-    check_kernels(nvrtc, program, "float32", "sm_80", may_spill=True, kinds=Kind)
+    variants = variants_of(nvrtc, lt.Experiment(tomllib.loads(LOOP)).simulation(), "float32", Kind)
+    check_kernels(nvrtc, variants, "sm_80", may_spill=True)
+
+
+def test_kernels_of_a_wide_kernel_compile_without_doubles(nvrtc):
+    (variant,) = variants_of(nvrtc, lt.Simulation(lt.JansenRit(), wide_sheet()), "float32", [Kind.GRID])
+    assert variant.convolved
+    check_kernels(nvrtc, [variant], "sm_80", may_spill=False)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("model", "architecture"), list(zip(MODELS, ARCHITECTURES * 2, strict=False)))
 def test_the_search_for_rest_compiles(nvrtc, model, architecture):
     program = program_for(Recipe(MODELS[model].equations, tuple(MODELS[model].defaults), method=RELAX))
-    check_kernels(nvrtc, program, "float64", architecture, may_spill=True, kinds=Kind)
+    variants = [_source.Variant(program, np.dtype(float), kind, 256, depths=(6,)) for kind in Kind]
+    check_kernels(nvrtc, variants, architecture, may_spill=True)
 
 
 def test_all_functions_stay_in_float32(nvrtc):
@@ -84,7 +90,7 @@ def test_all_functions_stay_in_float32(nvrtc):
             "output = tan(x) + asin(x) + acos(x) + atan(x) + atan2(x, 2) + sinh(x) * cosh(x) + erf(x) * erfc(floor(x))"
         )
 
-    check_kernels(nvrtc, nvrtc.program_of(lt.Simulation(Functions())), "float32", "sm_80", may_spill=False)
+    check_kernels(nvrtc, variants_of(nvrtc, lt.Simulation(Functions()), "float32"), "sm_80", may_spill=False)
 
 
 def sheet_run(method="rk4", backend="cupy"):
@@ -92,7 +98,15 @@ def sheet_run(method="rk4", backend="cupy"):
     return simulation.run(0.012, backend=backend).output.values
 
 
+def wide_sheet():
+    return lt.square(64, 64, coupling="gaussian", sigma=4, normalise="mean-input")
+
+
 def case_run(case):
+    if case == "wide":
+        return (
+            lt.Simulation(lt.JansenRit(R=20), wide_sheet(), initial="random").run(0.001, backend="cupy").output.values
+        )
     if case != "delays":
         return sheet_run(case)
     return everything_on("jansen-rit", "rk4")[0].run(0.012, every=0.003, backend="cupy").output.values
@@ -117,7 +131,13 @@ def replacing(old, new):
     return edit
 
 
-BARRIERS = {"all have sent": "rk4", "all have gathered": "heun", "all have read": "delays", "all uniforms": "rk4"}
+BARRIERS = {
+    "all have sent": "rk4",
+    "all have gathered": "heun",
+    "all have read": "delays",
+    "all uniforms": "rk4",
+    "all have written": "wide",
+}
 
 
 def test_every_barrier_is_listed():
@@ -138,7 +158,7 @@ def test_a_removed_barrier_is_caught(emulate, barrier, case):
 
 
 def test_an_overrun_is_caught(emulate):
-    emulate(edit=replacing("signal_stride + node] = value", "signal_stride + node] = signals[4 * job.stride] = value"))
+    emulate(edit=replacing("SIGNALS_TOGETHER] = value", "SIGNALS_TOGETHER] = signals[5 * MOST_THREADS] = value"))
     with pytest.raises(KernelFault, match="overrun of shared memory"):
         sheet_run()
 
@@ -153,6 +173,17 @@ def test_a_batch_too_large_for_the_device_is_split_and_little_crosses_to_the_hos
     # The means, their outline, a survey, and the probe's answer.
     assert device.bytes_to_host <= 8 * (12 + 3 + 4) * 8 + 4
     assert_allclose(found["last"], lt.sweep(simulation, 0.012, backend="numpy", **options)["last"], rtol=1e-11)
+
+
+@pytest.mark.parametrize("kilobytes", [99, 163, 227])
+def test_the_shared_memory_of_todays_cards_holds_larger_points(emulate, kilobytes):
+    def run(backend):
+        simulation = lt.Simulation(lt.JansenRit(R=20), lt.chain(min(4096, kilobytes * 1024 // 32)), initial="random")
+        return simulation.run(0.003, backend=backend).output
+
+    device = emulate(shared_bytes=kilobytes * 1024)
+    assert_allclose(run("cupy"), run("numpy"), rtol=1e-12)
+    assert "advance_strided" in dict(device.launches)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="relies on untouched memory being free")
@@ -204,7 +235,7 @@ def test_asking_for_cupy_never_falls_back(emulate, monkeypatch, cli):
     assert "cupy   not available: CuPy is not installed" in cli("info").stdout
 
 
-def test_info_check_compares_both_kinds_of_kernel(emulate, cli, monkeypatch):
+def test_info_check_reaches_all_four_kinds_of_kernel(emulate, cli, monkeypatch):
     from lattice.cli import _diagnosis
 
     monkeypatch.setattr(_diagnosis, "_DURATION", 0.004)
@@ -212,6 +243,12 @@ def test_info_check_compares_both_kinds_of_kernel(emulate, cli, monkeypatch):
     device = emulate()
     done = cli("info", "--check")
     assert done.exit_code == 0 and len(re.findall(r"cupy +float64 .* ok", done.stdout)) == 2
-    assert {"advance_block", "advance_grid_1"} <= {name for name, _ in device.launches}
+    assert all(re.search(rf"{kind.value} +float64  ok", done.stdout) for kind in Kind)
+    assert {"advance_block", "advance_strided", "advance_grid_1"} <= {name for name, _ in device.launches}
     monkeypatch.setitem(_diagnosis._AGREEMENT, "float64", -1)
     assert cli("info", "--check").exit_code == 1
+
+    monkeypatch.setitem(_diagnosis._AGREEMENT, "float64", 1)
+    emulate(edit=lambda source: source.replace("own_uniforms[k] :", "own_uniforms[k] * 2 :"))
+    done = cli("info", "--check")
+    assert done.exit_code == 1 and re.findall(r"(\w+) +float64  WRONG", done.stdout) == ["packed"]

@@ -8,6 +8,7 @@ import numpy as np
 
 from lattice.backends._numpy import NumpyStepper
 from lattice.backends._stepper import Job
+from lattice.networks._convolution import Weights
 from lattice.program._evaluate import evaluate
 from lattice.program._program import Line
 
@@ -25,10 +26,17 @@ class ShakyStepper(NumpyStepper):
         scope: dict[str, Any] = {**values, "shaken": self._shaken}
         return evaluate([(name, _with_shaking(formula)) for name, formula in lines], scope)
 
+    def summed(self, weights: Weights, sent: np.ndarray) -> np.ndarray:
+        """A sum's error goes by the size of its terms, however they cancel."""
+        sizes = super().summed(abs(weights), abs(sent))
+        return np.asarray(super().summed(weights, sent) + sizes * self._errors(), self.job.dtype)
+
     def _shaken(self, value: np.ndarray) -> np.ndarray:
-        dtype = self.job.dtype
-        errors = _ROUNDINGS * np.finfo(dtype).eps * self._random.standard_normal((self.job.points, self.job.nodes))
-        return np.asarray(value * (1 + errors), dtype)
+        return np.asarray(value * (1 + self._errors()), self.job.dtype)
+
+    def _errors(self) -> np.ndarray:
+        job = self.job
+        return _ROUNDINGS * np.finfo(job.dtype).eps * self._random.standard_normal((job.points, job.nodes))
 
 
 class _Shaking(ast.NodeTransformer):
