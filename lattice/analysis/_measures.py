@@ -110,9 +110,10 @@ def apply_measures(measures: Mapping[str, Measure], run: "xr.Dataset") -> "xr.Da
 def values_of(measures: Mapping[str, Measure], run: "xr.Dataset") -> dict[str, object]:
     """What each measure returns."""
     values = {}
-    for name, measure in measures.items():
+    for number, (name, measure) in enumerate(measures.items(), start=1):
+        may_spoil_the_next = number < len(measures) and not isinstance(measure, BuiltInMeasure)  # by editing the run
         with within(name):
-            value = measure(run)
+            value = measure(run.copy(deep=True) if may_spoil_the_next else run)
         # A copy, since a slice of a recording would keep all of it alive.
         values[name] = value.copy(deep=True) if hasattr(value, "dims") else value
     return values

@@ -101,12 +101,12 @@ class Job:
     def nodes(self) -> int:
         return len(self.network)
 
-    @property
+    @cached_property
     def effort(self) -> int:
         """The node-steps in a step of one point."""
         return effort_of(self.network)
 
-    @property
+    @cached_property
     def link_sets(self) -> dict[int, LinkSet]:
         """The sets of links that the program uses, by their numbers."""
         used = {*self.program.instant_sets, *self.program.delayed_sets}

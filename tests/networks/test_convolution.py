@@ -2,6 +2,7 @@
 
 import pickle
 import tracemalloc
+from functools import partial
 
 import numpy as np
 import pytest
@@ -129,3 +130,15 @@ def test_generated_transforms_of_every_radix_give_the_direct_sums(grid, padded, 
     shared(np.full(grid, np.nan))  # leaves nothing behind
     assert_allclose(alone(field), direct, rtol=0, atol=2 * np.finfo(dtype).eps * abs(kernel).sum())
     assert_array_equal(shared(field), alone(field))
+
+
+@pytest.mark.parametrize(
+    "build",
+    [partial(lt.chain, 10), partial(lt.square, 5, 7), partial(lt.hexagonal, 6, 5), partial(lt.square, 72, 72)],
+)
+def test_an_integral_over_tissue_that_repeats_is_that_over_an_endless_one(build):
+    sigma = 20 if build.args[0] == 72 else 4
+    network = build(edges="periodic", coupling="gaussian", sigma=sigma, cutoff=7 * sigma, weighting="area")
+    dimensions = 1 if network.kind == "chain" else 2
+    totals = stored_weights(network) @ np.ones(len(network))
+    assert_allclose(totals, (2 * np.pi * sigma**2) ** (dimensions / 2), rtol=1e-9)

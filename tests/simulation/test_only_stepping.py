@@ -72,3 +72,55 @@ def test_the_quick_way_to_a_dataset_gives_what_xarray_does():
     usual = xr.Dataset(variables, coordinates, {"dt": 1})
     xr.testing.assert_identical(quick, usual)
     assert repr(quick) == repr(usual) and quick.sel(time=0.5, node=1).v == 1
+
+
+class Logistic(lt.Model):
+    equations = "du/dt = r * u * (1 - u)\noutput = u"
+    defaults = {"r": 20}
+    input = "r"
+
+
+@pytest.mark.parametrize("how", ["an edit", "a jump", "a crossing"])
+def test_a_variable_that_is_set_in_float32_keeps_no_rounding_error_of_its_old_value(backend, how):
+    at = lt.Crossing(above=0.8) if how == "a crossing" else 0.1
+    inputs = [] if how == "an edit" else [lt.Jump("u", to=0, at=at, where="all")]
+    simulation = lt.Simulation(Logistic(), lt.chain(4), inputs, initial={"u": [0.1, 0.2, 0.3, 0.4]})
+    simulation.run(0.1, backend=backend, precision="float32")
+    if how == "an edit":
+        simulation.state["u"][:] = 0
+    assert not simulation.run(0.1, backend=backend, precision="float32").output[-1].any()
+
+
+def test_a_kept_function_that_edits_its_run_spoils_no_other():
+    def centred_peak(run):
+        run.output.values[:] -= run.output.values.mean(axis=0)
+        return run.output.max()
+
+    simulation = lt.Simulation(lt.JansenRit(), inputs=[lt.Pulse(to=300)])
+    peak = {"peak": lambda run: run.output.max()}
+    both = lt.sweep(simulation, 0.3, B=[22, 24], keep={"centred": centred_peak} | peak)
+    assert both.peak.equals(lt.sweep(simulation, 0.3, B=[22, 24], keep=peak).peak) and (both.centred < both.peak).all()
+
+
+def test_short_runs_between_assignments_equal_one_run_with_changes(backend, monkeypatch):
+    network = lt.chain(5, speed=300, coupling="gaussian", sigma=0.5)
+    drives = [60, 200, 90]
+    changes = [lt.Change("I", to=drive, at=0.01 * k) for k, drive in enumerate(drives, start=1)]
+    right = lt.Simulation(lt.JansenRit(R=10), network, changes).run(0.04, backend=backend).output[-1]
+
+    simulation = lt.Simulation(lt.JansenRit(R=10), network)
+    simulation.run(0.01, backend=backend)
+    stepper = simulation._run._paused.batch.stepper
+    monkeypatch.setattr("lattice.engine._run.find_rests", None)  # nothing needs rest any more
+    for drive in drives:
+        simulation.model.I = drive
+        found = simulation.run(0.01, backend=backend).output[-1]
+    assert found.equals(right) and simulation._run._paused.batch.stepper is stepper
+
+
+def test_an_assignment_that_makes_the_step_unstable_is_still_refused():
+    simulation = lt.Simulation(lt.JansenRit(), initial="zero")
+    simulation.run(0.01)
+    simulation.model.a = 9000
+    with pytest.raises(lt.InputError, match="too large for this model"):
+        simulation.run(0.01)

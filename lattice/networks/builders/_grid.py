@@ -100,6 +100,12 @@ class Grid:
         cells = self._rows * self._shape[1] + self._columns
         return Convolution(kernel, (self._shape[0], self._shape[1]), cells, written_out)
 
+    def leads_home(self, offsets: np.ndarray) -> np.ndarray:
+        """For each step, whether it goes round a periodic grid to the node that it starts from."""
+        periods = np.reshape(self._periods, (-1, 2))
+        laps = (offsets @ np.linalg.pinv(periods)).round()
+        return np.asarray((laps @ periods == offsets).all(axis=1))
+
     def has_a_rival(self, offsets: np.ndarray) -> np.ndarray:
         """For each step, whether another way round a periodic grid leads to the same node and is no longer."""
         lengths = np.hypot(*(offsets * self._pitch).T)

@@ -122,8 +122,10 @@ def _sheet(
 
     stencil = grid.stencil(reach=kernel.cutoff if kernel else grid.spacing)
     weights = _stencil_weights(grid, stencil, kernel)
-    # A node's own tile is its part of the integral over the tissue.
-    own_weight = kernel(np.zeros(1))[0] * tile_area(grid.kind, grid.spacing) if kernel and kernel.is_by_area else 0.0
+    own_weight = 0.0
+    if kernel and kernel.is_by_area:  # a node's own tile is part of the integral, and so is each of its repeats
+        own_weight = kernel(np.zeros(1))[0] * tile_area(grid.kind, grid.spacing)
+        own_weight += weights[grid.leads_home(stencil.offsets)].sum()
     steps = stencil.offsets[weights != 0], weights[weights != 0], own_weight
     links: Weights
     if _is_better_transformed(grid, len(steps[0]), settings):

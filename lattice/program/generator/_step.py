@@ -117,7 +117,12 @@ class _RungeKutta(TimedStep):
     def _compensated_sum(self, name: str, x: sp.Expr, increment: sp.Expr) -> sp.Expr:
         """Returns x + increment by Kahan's summation. Each line is rounded by itself, which is the point."""
         row = names.leftover(name)
-        wanted = self.define(f"wanted_{name}", increment + sp.Symbol(row))
+        leftover = sp.Symbol(row)
+        # What was left over is too small for x to take, unless x has been set anew since. Then it is another value's.
+        with_leftover = self.define(f"tried_{name}", x + leftover)
+        stale = self.define(f"stale_{name}", with_leftover - x)
+        owed = self.define(f"owed_{name}", leftover - stale)
+        wanted = self.define(f"wanted_{name}", increment + owed)
         moved = self.define(f"moved_{name}", x + wanted)
         taken = self.define(f"taken_{name}", moved - x)
         self._store(row, wanted - taken)

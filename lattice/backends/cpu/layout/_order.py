@@ -5,6 +5,7 @@ sources, and these are still in the cache for the next.
 """
 
 from dataclasses import dataclass, field, fields
+from functools import cached_property
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -26,7 +27,7 @@ class OrderedJob(Job):
 
     sets: dict[int, LinkSet] = field(default_factory=dict)
 
-    @property
+    @cached_property
     def link_sets(self) -> dict[int, LinkSet]:
         return self.sets
 
