@@ -50,9 +50,8 @@ def for_work(compute: Compute, setup: Setup, points: int) -> Compute:
     seconds = {}
     for backend in (compute.chosen, "cupy"):
         try:
-            seconds[backend] = timings_of(Compute(backend, compute.precision, compute.threads)).seconds_a_step(
-                effort, points
-            )
+            timings = timings_of(Compute(backend, compute.precision, compute.threads))
+            seconds[backend] = timings.seconds_a_step(effort, points)
         except FaultyCodeError as error:
             give_up(backend, error)
         except BackendError as error:
@@ -73,7 +72,7 @@ def _has_gpu(process: int) -> bool:
 
 @cache
 def timings_of(compute: Compute) -> Timings:
-    """Measured once a day and no more seldom, since another program may have been using the device."""
+    """Kept for a day and no longer, since another program may have been using the device."""
     key = f"timings {stepper_class(compute.backend).device()} {compute.precision} {compute.cores} {date.today()}"
     stored = _cache.cached(key, lambda: json.dumps(_measure(compute)).encode(), compiles=False)
     return Timings(*json.loads(stored))

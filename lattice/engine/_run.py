@@ -44,6 +44,7 @@ class _Paused(NamedTuple):
 
     batch: Batch
     responses: Responses | None
+    backend: str  # which "auto" may give up later
 
 
 class Run:
@@ -168,7 +169,7 @@ class Run:
         paused = self._take_paused(recording, compute)
         if paused is None or paused.batch.points is not self.point:
             paused = self._new_batch(recording, compute, steps, paused.batch if paused else None)
-        batch, responses = paused
+        batch, responses, _ = paused
         frames = batch.advance(steps, progress, responses)
         if batch.diverged_after[0] >= 0:
             raise self._divergence(compute, int(batch.diverged_after[0]), batch.step)
@@ -201,7 +202,7 @@ class Run:
         """The last batch, if it can serve again. It is given up either way, since a failure would leave it mid-way."""
         paused = self._paused
         self._paused = None
-        if paused is None or paused.batch.compute != compute:
+        if paused is None or paused.batch.compute != compute or paused.backend != compute.chosen:
             return None
         before = paused.batch.recording
         if before.variables != recording.variables or not np.array_equal(before.nodes, recording.nodes):
@@ -214,12 +215,12 @@ class Run:
         start = self.present(compute)
         is_judged = bool(setup.pulses) and setup.judges_response
         if not (is_judged or setup.resets):  # a rest state to start from has served its purpose
-            return _Paused(Batch(self.point, compute, start, recording, former=former), None)
+            return _Paused(Batch(self.point, compute, start, recording, former=former), None, compute.chosen)
         rests = self.rest(compute, max(steps, self._planned_steps) if setup.only_judges_by_rest else math.inf)
         if setup.resets and not rests.exist[0]:
             raise InputError(f"needs a rest state, but {Verdict(rests.verdicts[0]).explanation}", "reset.0")
         batch = Batch(self.point, compute, start, recording, rests.states, former=former)
-        return _Paused(batch, Responses(batch, start, rests) if is_judged else None)
+        return _Paused(batch, Responses(batch, start, rests) if is_judged else None, compute.chosen)
 
     def _pause(self, batch: Batch, responses: Responses | None) -> None:
         snapshot = (responses or batch).deferred_snapshot()
@@ -232,7 +233,7 @@ class Run:
 
         self.step = batch.step
         self._now = now
-        self._paused = _Paused(batch, responses)
+        self._paused = _Paused(batch, responses, batch.compute.chosen)
 
     def _verdicts(self, batch: Batch, responses: Responses | None) -> Variables:
         """The response's length and outcome, and a flag for each reason not to trust the run, which is warned of."""
@@ -268,8 +269,8 @@ class Run:
                 batch.advance(min(chunk, seen_at - batch.step))
             if batch.running.size:
                 return BackendError(
-                    f"a value was not finite at t = {seen_at * self.setup.dt:.10g} s, and is when the same steps are "
-                    f"taken again. The {compute.chosen} back end is not reliable on this machine; try another"
+                    f"a value was not finite at t = {seen_at * self.setup.dt:.10g} s, but is finite when the same steps "
+                    f"are taken again. The {compute.chosen} back end is not reliable on this machine; try another"
                 )
             last_finite = int(batch.diverged_after[0])
 
