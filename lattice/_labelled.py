@@ -34,3 +34,25 @@ def dataset_of(variables: Variables, coordinates: Variables, attributes: dict[st
             indexes[name] = xr.indexes.PandasIndex(index, name, values.dtype, fastpath=True)
             parts |= indexes[name].create_variables({name: parts[name]})
     return xr.Dataset._construct_direct(parts, set(coordinates), attrs=attributes, indexes=indexes)
+
+
+def merged(parts: Sequence["xr.Dataset"]) -> "xr.Dataset":
+    """The variables of all parts, over all their nodes and times."""
+    import xarray as xr
+
+    return with_coordinates_of(parts, xr.merge(parts, compat="override", join="outer", combine_attrs="override"))
+
+
+def with_coordinates_of(parts: Sequence["xr.Dataset"], whole: "xr.Dataset") -> "xr.Dataset":
+    """Completes a join of parts that have different nodes. xarray takes `x` and its like from the first part alone."""
+    for name, coordinate in whole.coords.items():
+        if name in whole.xindexes or not coordinate.dims or not set(coordinate.dims) <= whole.xindexes.keys():
+            continue
+        filled = coordinate.reset_coords(drop=True)
+        for part in parts:
+            if not filled.isnull().any():
+                break
+            if name in part.coords and part[name].dims == coordinate.dims:
+                filled = filled.fillna(part[name].reset_coords(drop=True).reindex_like(filled))
+                whole = whole.assign_coords({name: filled.variable})
+    return whole

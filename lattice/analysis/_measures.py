@@ -9,6 +9,7 @@ import numpy as np
 
 from lattice import _checks as check
 from lattice._errors import InputError, within
+from lattice._labelled import merged
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -121,13 +122,12 @@ def values_of(measures: Mapping[str, Measure], run: "xr.Dataset") -> dict[str, o
 
 def as_dataset(values: Mapping[str, object]) -> "xr.Dataset":
     """The values of measures in one Dataset. The parts of a measure named N are called N_part."""
-    import xarray as xr
 
     parts = []
     for name, value in values.items():
         with within(name):
             parts.append(_prefixed(name, value))
-    return xr.merge(parts, compat="override", join="outer", combine_attrs="override").drop_attrs(deep=False)
+    return merged(parts).drop_attrs(deep=False)
 
 
 def result_of_measure(name: str, result: "xr.Dataset") -> "xr.Dataset | xr.DataArray":

@@ -269,8 +269,8 @@ class Run:
                 batch.advance(min(chunk, seen_at - batch.step))
             if batch.running.size:
                 return BackendError(
-                    f"a value was not finite at t = {seen_at * self.setup.dt:.10g} s, but is finite when the same steps "
-                    f"are taken again. The {compute.chosen} back end is not reliable on this machine; try another"
+                    f"a value was not finite at t = {seen_at * self.setup.dt:.10g} s, but is finite when the same "
+                    f"steps are taken again. The {compute.chosen} back end is not reliable on this machine; try another"
                 )
             last_finite = int(batch.diverged_after[0])
 

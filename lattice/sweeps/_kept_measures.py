@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from lattice._errors import within
-from lattice._labelled import Variables
+from lattice._labelled import Variables, merged
 from lattice.analysis._measures import (
     FEWEST_SAMPLES,
     BuiltInMeasure,
@@ -96,18 +96,16 @@ class KeptMeasures:
                     for position in positions.tolist()
                 ]
                 parts.append(_along_points(values, result.ran[positions]))
-        merged = xr.merge(parts, compat="override", join="outer", combine_attrs="override")
-
-        finished = self._in_order_of_measures(merged)
+        finished = self._in_order_of_measures(merged(parts))
         unfinished = xr.Dataset(coords={"point": np.flatnonzero(result.status != "finished")})
         return join_points([part for part in (unfinished, finished) if part.point.size]).drop_vars("point")
 
-    def _in_order_of_measures(self, merged: "xr.Dataset") -> "xr.Dataset":
+    def _in_order_of_measures(self, measured: "xr.Dataset") -> "xr.Dataset":
         """A variable belongs to a measure if it has its name, with or without a suffix after an underscore."""
         order = []
         for name in self.measures:
-            order += [key for key in merged.data_vars if f"{key}_".startswith(f"{name}_")]
-        return merged[list(dict.fromkeys(order))]
+            order += [key for key in measured.data_vars if f"{key}_".startswith(f"{name}_")]
+        return measured[list(dict.fromkeys(order))]
 
     def _measures_of_all_points(self, base: Setup, frames: Frames, positions: np.ndarray) -> dict[str, Measure]:
         """The measures that take all points at once, each bound to its data."""
@@ -209,11 +207,13 @@ def _along_points(values: list[dict[str, object]], numbers: np.ndarray) -> "xr.D
             [as_dataset(of_point).expand_dims(point=[n]) for of_point, n in zip(values, numbers, strict=True)]
         )
 
-    joined = as_dataset(first).expand_dims(point=numbers)
+    # Each measure is stacked by itself, since joining it with another may reorder its nodes or times.
+    parts = []
     for name in first:
+        part = as_dataset({name: first[name]}).expand_dims(point=numbers)
         stacked = np.array([getattr(of_point[name], "values", of_point[name]) for of_point in values])
-        joined[name] = joined[name].copy(data=stacked)
-    return joined
+        parts.append(part.assign({name: part[name].copy(data=stacked)}))
+    return merged(parts)
 
 
 def _are_alike(value: object, first: object) -> bool:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
-from lattice._labelled import Variables
+from lattice._labelled import Variables, with_coordinates_of
 from lattice.backends._budget import DeviceMemoryError
 from lattice.backends._choice import Compute
 from lattice.engine._choosing import for_work
@@ -198,6 +198,7 @@ def join_points(parts: Sequence["xr.Dataset"]) -> "xr.Dataset":
     whole = xr.concat(
         parts, "point", data_vars="all", coords="minimal", compat="override", join="outer", fill_value=empty_words
     )
+    whole = with_coordinates_of(parts, whole)
     for name in empty_words:
         if whole[name].dtype.kind != "U":
             whole[name] = whole[name].fillna("").astype(str)

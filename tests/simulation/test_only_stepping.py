@@ -124,3 +124,40 @@ def test_an_assignment_that_makes_the_step_unstable_is_still_refused():
     simulation.model.a = 9000
     with pytest.raises(lt.InputError, match="too large for this model"):
         simulation.run(0.01)
+
+
+def test_kept_functions_may_have_different_nodes_and_times_in_any_order():
+    def peaks(run):
+        return run.output.max("time")
+
+    keep = {
+        "backwards": lambda run: peaks(run)[::-1],
+        "all": peaks,
+        "two": lambda run: peaks(run)[[3, 1]],
+        "early": lambda run: run.mean_output[100:102],
+        "late": lambda run: run.mean_output[300:302],
+    }
+    simulation = lt.Simulation(lt.JansenRit(), lt.chain(5), [lt.Pulse([0], to=300, start=0.02)])
+    together = lt.sweep(simulation, 0.5, R=[40, 60], keep=keep)
+    for name, function in keep.items():
+        alone = lt.sweep(simulation, 0.5, R=[40, 60], keep={name: function})[name]
+        assert together[name].count() == alone.size
+        assert (together[name].reindex_like(alone).values == alone.values).all()
+
+    highest = lt.sweep(simulation, 0.5, R=[40, 60], keep={"top": lambda run: peaks(run).sortby(peaks(run))[-2:]})
+    assert highest.node.values.tolist() == [0, 1, 2] and highest.x.values.tolist() == [-2, -1, 0]
+
+
+def test_the_search_for_rest_begins_no_factorisation_that_it_cannot_afford(monkeypatch):
+    class Theta(lt.Model):
+        equations = "dth/dt = 1 - cos(th) + (1 + cos(th)) * (I + 0.1 * neighbours(1 - cos(th)))\noutput = 1 - cos(th)"
+        defaults = {"I": 0.1}
+        input = "I"
+        dt = 0.01
+
+    monkeypatch.setattr("scipy.sparse.linalg.splu", None)
+    sheet = lt.square(48, 48, coupling="gaussian", sigma=4, normalise="max-input")
+    simulation = lt.Simulation(Theta(), sheet, [lt.Pulse(0, add=1, duration=0.05)], initial="zero")
+    with pytest.warns(lt.InputWarning) as warned:
+        simulation.run(1)
+    assert any("gave up" in str(warning.message) for warning in warned)

@@ -30,6 +30,7 @@ _LAST_MOVE = 1e-11
 
 # In node-steps. They are counted and not timed, so that a verdict does not depend on the machine.
 _EFFORT_OF_AN_ENTRY = 20  # of the factors, with the making of the matrix
+_OPERATIONS_A_NODE_STEP = 30  # of the factorisation, which takes about entries**2 / (2 * unknowns) of them
 _ALWAYS_AFFORDED = 6_000_000  # some hundredths of a second, in which a small network is searched in full
 
 
@@ -184,9 +185,10 @@ class Search:
         wirings = self._setup.wirings
         parameters = {name: values[0] for name, values in self._values(np.array([point])).items()}
         state = np.broadcast_to(start, (len(self._spans), len(self._setup.network)))
-        effort = 0
+        effort = 0.0
+        entries = state.size + sum(links.stored.nnz for wiring in wirings for links in wiring.sets)  # at the least
         for iteration in range(_MOST_ITERATIONS):
-            if effort > self._most_effort:
+            if effort + _effort_of_factors(entries, state.size) > self._most_effort:
                 self.has_given_up = True
                 return None
             where = self._derivatives.steady(parameters, state, wirings)
@@ -196,7 +198,8 @@ class Search:
                 factors = splu(sparse.csc_array(matrix))
             except RuntimeError:  # singular
                 return None
-            effort += _EFFORT_OF_AN_ENTRY * factors.nnz
+            entries = factors.nnz
+            effort += _effort_of_factors(entries, state.size)
             slopes = self._derivatives("slopes", where).ravel()
             move = factors.solve(slopes).reshape(state.shape[::-1]).T
 
@@ -236,3 +239,9 @@ class Search:
 
     def _values(self, points: np.ndarray) -> Values:
         return picked(self._points.undisturbed_values, points)
+
+
+def _effort_of_factors(entries: int, unknowns: int) -> float:
+    """It is asked before each factorisation too, since a single one can take minutes and cannot be interrupted."""
+    operations = entries**2 / (2 * unknowns)
+    return _EFFORT_OF_AN_ENTRY * entries + operations / _OPERATIONS_A_NODE_STEP
