@@ -18,6 +18,8 @@ settings.register_profile(
 )
 settings.load_profile("quick")
 
+PASSED_IN_THE_EMULATOR = set()  # each test has a new device, whose kernels need no second trial
+
 
 def pytest_configure(config):
     """All test processes share one new cache, so every run of the tests exercises the code generator."""
@@ -60,10 +62,11 @@ def emulate(monkeypatch):
 def backend(request, monkeypatch):
     """The name of a back end. The GPU's is tried with both kinds of kernel, on the host and on a device."""
     from lattice.backends._choice import problem_with
-    from lattice.backends.gpu import _cupy, _device
+    from lattice.backends.gpu import _cupy, _device, _self_check
 
     where, _, kernel = request.param.partition("-")
     if where == "emulated":
+        monkeypatch.setattr(_self_check, "_passed_on", lambda cupy, device: PASSED_IN_THE_EMULATOR)
         request.getfixturevalue("emulate")(checked=True, threads_per_block=1024 if kernel == "block" else 0)
     elif where == "gpu":
         if problem := problem_with("cupy"):

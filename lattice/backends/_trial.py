@@ -8,6 +8,7 @@ import numpy as np
 from lattice.backends._numpy import NumpyStepper
 from lattice.backends._shaky import ShakyStepper
 from lattice.backends._stepper import Chunk, Job, Means, Stepper
+from lattice.program._names import OUTPUT
 from lattice.program._program import Gather, Pass, Program
 
 MakeStepper = Callable[[Job], Stepper]
@@ -25,7 +26,8 @@ _ALLOWED_MOVES = 100  # times that
 _LEAST_AGREEING = 0.98  # more than all lanes of a warp but one
 _LEAST_AGREEING_BESIDE_NAN = 0.75  # which a link of the weight 0 passes on, where NumPy has none
 
-_STEPS_OF_ALL_FUNCTIONS = 3  # a first, a last, and one between
+FEW_STEPS = 3
+"""A first, a last, and one between."""
 
 ALL_FUNCTIONS = Program(
     key="trial",
@@ -44,7 +46,8 @@ ALL_FUNCTIONS = Program(
             lines=[
                 ("angles", "tan(x) + asin(x) * acos(x) + atan(x) - atan2(x, c)"),
                 ("others", "sinh(x) * cosh(x) + erf(x) - 2.0 * erfc(x) + floor(x)"),
-                ("sent", "falloff(x) + exprel(x) * tanh(x) - pow(x, c) + 0.1 * angles + 0.1 * others"),
+                ("mixed", "falloff(x) + exprel(x) * tanh(x) - pow(x, c) + 0.1 * angles + 0.1 * others"),
+                ("sent", "0.3 * clock0_0 + 0.1 * mixed"),
             ],
             stores=[("sent", "sent")],
         ),
@@ -53,7 +56,9 @@ ALL_FUNCTIONS = Program(
             recalls=[],
             loads=["x"],
             gathers=[Gather("total", "sent")],
-            lines=[("passed", "exp(x) + log(x) * sqrt(x) + sin(total) * cos(x) + where_less(x, 0.5, clock0_1, c)")],
+            lines=[
+                ("passed", "exp(x) + log(x) * sqrt(x) + sin(total) * cos(x) + where_less(clock0_2, 0.5, clock0_1, c)")
+            ],
             stores=[("passed", "passed")],
         ),
         # With a third pass, one step can run on into the next, as RK4's do on a GPU.
@@ -70,12 +75,12 @@ ALL_FUNCTIONS = Program(
     memories=[],
     start=[],
 )
-"""It calls every function, and keeps x where all are defined."""
+"""It calls every function, and keeps x where all are defined. It forgets rounding errors, and each step differs."""
 
 
-def try_all_functions(make_stepper: MakeStepper, job: Job) -> None:
-    """Raises RuntimeError unless all nodes agree with NumPy over some steps, for a job of `ALL_FUNCTIONS`."""
-    _compare(make_stepper, job, _STEPS_OF_ALL_FUNCTIONS, least_agreeing=1.0)
+def try_all_functions(make_stepper: MakeStepper, job: Job, steps: int = FEW_STEPS) -> None:
+    """Raises RuntimeError unless all nodes agree with NumPy in each step, for a job of `ALL_FUNCTIONS`."""
+    _compare(make_stepper, job, steps, least_agreeing=1.0)
 
 
 def try_program(make_stepper: MakeStepper, job: Job) -> None:
@@ -125,32 +130,48 @@ def _results(make_stepper: MakeStepper, job: Job, steps: int) -> _Results:
     stepper.write_history(made_up(*job.history_shape))
 
     clock = made_up(job.points, 2 * steps + 1, program.schedules)
-    frames = np.zeros((len(program.recorded), job.points, steps, len(job.recorded_nodes)), job.dtype)
+    columns = len(job.recorded_nodes) if job.readout is None else job.readout.shape[0]
+    frames = np.zeros((len(program.recorded), job.points, steps, columns), job.dtype)
     chunk = Chunk(np.arange(job.points), start=0, steps=steps, clock=clock, every=1, frames=frames, first_frame=1)
-    means = stepper.advance(chunk)
+    means = stepper.advance(chunk) if job.readout is None else stepper.advance_and_read(chunk)
     rows = stepper.read(0, program.output_row + 1)
-    _check_summaries(stepper, means, rows)
+    _check_summaries(stepper, means, rows, frames)
 
     results = dict(zip(program.rows, rows.swapaxes(0, 1), strict=False))
-    if frames.size:
+    if frames.size and job.readout is None:
         results["a record"] = frames
     if program.memories and not program.pooled:  # regions' means have a past only on the first nodes
         results["the past"] = stepper.read_history()[:, :steps]
     return results
 
 
-def _check_summaries(stepper: Stepper, means: Means, rows: np.ndarray) -> None:
+def _check_summaries(stepper: Stepper, means: Means, rows: np.ndarray, frames: np.ndarray) -> None:
     """They are held to the stepper's own rows, since one node at a jump in the equations would move them all."""
     job = stepper.job
-    with np.errstate(all="ignore"):
-        output = rows[:, job.program.output_row].astype(float)
-        distances = (abs(rows[:, : job.program.variables]) * job.scales[:, None]).sum(axis=1)
-        survey = stepper.survey(means.points)
-        summaries = {"mean output": (means.latest, output), "distance from zero": (survey.mean_distance, distances)}
+    program = job.program
+    survey = stepper.survey(means.points)
+    of_steps = means.rows(np.arange(job.points), range(means.steps))
 
-        for name, (found, of_nodes) in summaries.items():
-            sizes = abs(of_nodes).sum(axis=1)
-            allowed = _ALLOWED_ROUNDINGS * float(np.finfo(job.dtype).eps) * (sizes / job.nodes + 1)
-            is_right = abs(found - of_nodes.mean(axis=1)) <= allowed
-            if not is_right[sizes < np.finfo(job.dtype).max / 2].all():
-                raise RuntimeError(f"its {name} is not that of its nodes")
+    def check(name: str, found: np.ndarray, right: np.ndarray, size: np.ndarray) -> None:
+        """`size` is that of the terms that have been added up."""
+        is_right = abs(found - right) <= _ALLOWED_ROUNDINGS * float(np.finfo(job.dtype).eps) * (size + 1)
+        cannot_overflow = size * job.nodes < np.finfo(job.dtype).max / 2
+        if not is_right[cannot_overflow].all():
+            raise RuntimeError(f"its {name} does not follow from its nodes")
+
+    with np.errstate(all="ignore"):
+        output = rows[:, program.output_row].astype(float)
+        for found in (means.latest, of_steps[:, -1]):
+            check("mean output", found, output.mean(axis=1), abs(output).mean(axis=1))
+        check("lowest mean", means.lowest, of_steps.min(axis=1), abs(of_steps).max(axis=1))
+        check("highest mean", means.highest, of_steps.max(axis=1), abs(of_steps).max(axis=1))
+
+        distances = (abs(rows[:, : program.variables]) * job.scales[:, None]).sum(axis=1)
+        check("mean distance", survey.mean_distance, distances.mean(axis=1), distances.mean(axis=1))
+        check("greatest distance", survey.greatest_distance, distances.max(axis=1), distances.max(axis=1))
+        spiked = (rows[:, program.spikes_row] >= 1).sum(axis=1)
+        check("count of spikes", survey.spiked, spiked, spiked)
+
+        if job.readout is not None and program.recorded[0] == OUTPUT:
+            seen = output[:, job.recorded_nodes].T
+            check("contacts' signal", frames[0, :, -1], (job.readout @ seen).T, (abs(job.readout) @ abs(seen)).T)

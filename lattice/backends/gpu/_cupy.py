@@ -202,8 +202,7 @@ class CupyStepper(Stepper):
 
     def _return_unused_memory(self) -> None:
         """CuPy's pool keeps what has been given back, and would add that to a batch's share of the device."""
-        if self.job.budget:
-            self._cupy.get_default_memory_pool().free_all_blocks()
+        self._cupy.get_default_memory_pool().free_all_blocks()
 
     def _allocate(self, links: DeviceLinks) -> Arguments:
         """Makes the arrays that last as long as the job. Returns the STEPPING_ARGUMENTS of node.cuh, up to `chunk`."""

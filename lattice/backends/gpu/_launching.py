@@ -13,7 +13,7 @@ from lattice.backends.gpu._device import Cupy, DeviceArray, Graph, Kernel
 from lattice.backends.gpu._links import AHEAD, WARP
 from lattice.backends.gpu._shapes import GRID_THREADS, Kind, Shape
 
-_GRAPH_STEPS = 8 * AHEAD  # a longer graph needs fewer calls, and has more idle launches after a chunk's last step
+GRAPH_STEPS = 8 * AHEAD  # a longer graph needs fewer calls, and has more idle launches after a chunk's last step
 _USUAL_SHARED_BYTES = 48 * 1024  # a kernel has to ask for more
 
 Arguments = tuple[DeviceArray | np.generic, ...]
@@ -83,7 +83,7 @@ class Launcher:
         if graph is None:
             self._launch_each_pass(arguments, chunk, running, steps)
         else:
-            for _ in range(0, steps, _GRAPH_STEPS):
+            for _ in range(0, steps, GRAPH_STEPS):
                 graph.launch()
 
     def _capture(self, arguments: Arguments, chunk: DeviceArray, running: int) -> Graph | None:
@@ -95,8 +95,8 @@ class Launcher:
             return None
         try:
             with stream:
-                self._launch_each_pass(arguments, chunk, running, _GRAPH_STEPS)
-                self._kernels["count_steps"]((1,), (1,), (chunk, np.int32(_GRAPH_STEPS)))
+                self._launch_each_pass(arguments, chunk, running, GRAPH_STEPS)
+                self._kernels["count_steps"]((1,), (1,), (chunk, np.int32(GRAPH_STEPS)))
         finally:
             graph = stream.end_capture()
         return graph

@@ -9,12 +9,14 @@ from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
+from scipy import sparse
 
 from lattice._errors import BackendError
 from lattice.backends import _trial
 from lattice.backends._budget import DeviceMemoryError
 from lattice.backends._stepper import FaultyCodeError, Job, Stepper, ceil_div
 from lattice.backends.gpu._device import Cupy, limits_of
+from lattice.backends.gpu._launching import GRAPH_STEPS
 from lattice.backends.gpu._shapes import Kind, Shape, fitting_shapes
 from lattice.backends.gpu._source import Variant
 from lattice.networks.builders._long_range import LongRange
@@ -23,6 +25,7 @@ from lattice.networks.builders._sheets import chain, hexagonal
 MakeStepper = Callable[[Job, Shape], Stepper]
 
 _LEAST_NODES = 200  # in all points of a trial, so that a few nodes at a jump in the equations are a small share
+_MOST_PAST = 5000  # steps of a node's past, for which a trial has more points than its job
 
 
 def verify(make_stepper: MakeStepper, cupy: Cupy, job: Job, shape: Shape, variant: Variant) -> None:
@@ -46,7 +49,12 @@ def try_kind(make_stepper: MakeStepper, cupy: Cupy, kind: Kind, dtype: np.dtype)
     job = _trial_job(job)
     shapes = fitting_shapes(job.program, nodes, job.points, dtype, limits_of(cupy))
     shape = next(shape for shape in shapes if shape.kind is kind)
-    _attempt(partial(_trial.try_all_functions, partial(_in_shape, make_stepper, shape), job), kind)
+    in_that_shape = partial(_in_shape, make_stepper, shape)
+
+    steps = _trial.FEW_STEPS + (GRAPH_STEPS if kind is Kind.GRID else 0)  # a graph's end has to be passed too
+    _attempt(partial(_trial.try_all_functions, in_that_shape, job, steps), kind)
+    contacts = sparse.csr_array(np.random.default_rng(0).standard_normal((3, nodes)))
+    _attempt(partial(_trial.try_all_functions, in_that_shape, replace(job, readout=contacts)), kind)
 
 
 @cache
@@ -59,14 +67,17 @@ def _in_shape(make_stepper: MakeStepper, shape: Shape, job: Job) -> Stepper:
 
 
 def _trial_job(job: Job) -> Job:
-    points = ceil_div(_LEAST_NODES, job.nodes)
+    """It is small, or else no larger than the job."""
+    longest_delay = max((int(delays.max()) for delays in job.link_delays.values()), default=0)
+    slots = longest_delay + _trial.SLOTS
+    affordable = max(job.points, _MOST_PAST // (slots * job.nodes))
+    points = min(ceil_div(_LEAST_NODES, job.nodes), affordable)
     return replace(
         job,
         points=points,
-        slots=max(job.slots, _trial.SLOTS),
+        slots=slots,
         noise_keys=np.arange(points, dtype=np.uint64),
         with_reference=False,
-        readout=None,
         budget=None,
     )
 

@@ -24,6 +24,9 @@ FAULTS = {
         "false) {}",
         lambda: lt.chain(5000),
     ),
+    "the means of each step": ("picked[k] = totals", "picked[k] = real(1.05) * totals", lambda: lt.chain(40)),
+    "contacts": ("channels + channel] = total", "channels + channel] = total * real(1.05)", lambda: lt.chain(40)),
+    "a graph's end": ("chunk->done += steps", "chunk->done += 0", lambda: lt.chain(5000)),
     "delays alone": ("back - behind;", "back - behind + real(0.1);", lambda: lt.chain(40, speed=300)),
     "a wide kernel alone": (
         "sum * receiving[node]",

@@ -4,6 +4,7 @@ import importlib.util
 import json
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +21,7 @@ from tests.cuda_host.stand_in import Pool
 MEMORY = 2**21
 PULSE = lt.Pulse(add=100, start=0.002, duration=0.002)
 CONTACTS = {"electrodes": {"at": [(-9, 0), (0, 0), (9, 0)], "radius": 20}}
+LAST = {"last": lambda run: run.mean_output[-1]}
 SWEEPS = {
     "a pulse": lambda: (lt.chain(64), [PULSE], 120, {}),
     "twins": lambda: (lt.chain(64), [PULSE, lt.WhiteNoise(0.1)], 120, {}),
@@ -49,12 +51,18 @@ def shares_in_the_real_pool():
     from tests.cuda_host.real_pool import real_pool
     from tests.cuda_host.stand_in import StandIn
 
+    def with_growing_delays():
+        """Each point is a batch, and is larger than any block that the pool has kept."""
+        simulation = lt.Simulation(lt.Corticothalamic(), lt.chain(64, spacing=50), initial="zero")
+        delays = np.linspace(40, 120, 12) * simulation.model.dt
+        lt.sweep(simulation, 20 * simulation.model.dt, tau=delays, keep=LAST, backend="cupy")
+
     shares = {}
-    for name in SWEEPS:
+    for name, work in [*((name, partial(swept, name)) for name in SWEEPS), ("growing delays", with_growing_delays)]:
         pool, sizes = real_pool()
         device = StandIn(memory=MEMORY, pool=pool)
         _device.imported_cupy = lambda device=device: device
-        swept(name)
+        work()
         shares[name] = max(sizes) / MEMORY
     print(json.dumps(shares))
 
@@ -66,7 +74,7 @@ def test_so_does_cupys_own_pool_with_all_that_it_keeps(emulate):
     done = subprocess.run([sys.executable, "-c", code], cwd=Path(__file__).parents[3], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     shares = json.loads(done.stdout)
-    assert shares.keys() == SWEEPS.keys() and all(0.1 < share <= 0.5 for share in shares.values()), shares
+    assert shares.keys() > SWEEPS.keys() and all(0.05 < share <= 0.5 for share in shares.values()), shares
 
 
 def test_cupys_limit_and_other_tasks_count(emulate):
