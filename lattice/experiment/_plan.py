@@ -66,7 +66,7 @@ class Plan:
         setup = _with_until(setup, run.get("until"), task_class)
         setup = _with_response(setup, run.get("response", True), task_class)
         fill(run, {key: copy.deepcopy(getattr(setup, key)) for key in SIMULATION_KEYS})
-        fill(run, defaults_of(Compute))
+        fill(run, _only(defaults_of(Compute), _COMPUTE_KEYS))
         steps_of(run["duration"], setup)  # refuses a bad duration
         _check_record(self.document, setup)
 

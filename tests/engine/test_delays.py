@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import lattice as lt
+from lattice.engine.rest import _perturbation
 
 
 class Echo(lt.Model):
@@ -25,9 +26,18 @@ class Lagging(lt.Model):
 
 @pytest.mark.parametrize("begins", [lt.Pulse([0], add=1, duration=1), lt.Change("I", to=1, at=0, where=[0])])
 def test_what_begins_at_time_0_is_no_part_of_the_past(begins, backend):
-    run = lt.Simulation(Echo(), lt.chain(2, speed=10), [begins]).run(0.2, backend=backend)
+    run = lt.Simulation(Echo(), lt.chain(2, speed=10), [begins]).run(0.2, backend=backend, response=False)
     expected = (run.time.values[:, None] - [0.05, 0.1]).clip(0)
     assert_allclose(run.output, expected, atol=0.0002)  # a sixth of a step, in which the jump arrives
+
+
+def test_a_line_of_neutral_equilibria_costs_one_trial_of_stability(monkeypatch):
+    trials = []
+    nudges_die = _perturbation._nudges_die
+    monkeypatch.setattr(_perturbation, "_nudges_die", lambda *arguments: trials.append(1) or nudges_die(*arguments))
+    with pytest.warns(lt.InputWarning, match="gave up"):
+        run = lt.Simulation(Echo(), lt.chain(2, speed=10), [lt.Pulse([0], add=1)]).run(0.2, backend="numba")
+    assert run.outcome == "no-rest" and len(trials) == 1
 
 
 @pytest.mark.parametrize("strength", [{"to": 0.2}, {"add": 0.19}])

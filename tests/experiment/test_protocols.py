@@ -43,6 +43,7 @@ def from_python(delay=0.03, **options):
     return simulation.run(1, until=lt.Crossing(above=0.45, delay=0.02), **options)
 
 
+@pytest.mark.slow
 def test_a_run_that_is_cut_off_again_and_again_ends_as_python_does(backend, in_tmp, monkeypatch):
     expected = from_python(backend=backend)
     assert expected.sizes["pulse"] > 1 and expected.sizes["jump"] > 1 and expected.stopped_at < 1

@@ -39,6 +39,7 @@ def seizure_time(rest, delay, strength):
     return last_response * DT
 
 
+@pytest.mark.slow
 def test_a_timely_stimulus_ends_the_seizure():
     axes = {"stimulus.1.start.delay": [0.06, 0.17], "stimulus.1.add": [-60, 0]}
     experiment = lt.load("responsive-stimulation", {"sweep": axes})

@@ -92,6 +92,7 @@ def test_the_mean_escape_time_is_that_of_the_quadrature():
     assert abs(escapes.mean() - theory) < 3 * escapes.std() / np.sqrt(len(escapes))
 
 
+@pytest.mark.slow
 def test_phase_locked_stimulation_keeps_the_times_of_an_event_solver(backend):
     class Hopf(lt.Model):
         equations = """

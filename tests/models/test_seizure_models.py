@@ -11,6 +11,7 @@ WEIGHTS = np.array([[0, 1, 0.5], [0.2, 0, 0], [0, 2, 0]])
 
 
 @pytest.mark.parametrize("modification", [0, 1])
+@pytest.mark.slow
 def test_coupled_epileptors_agree_with_scipy(backend, modification):
     x0, gains = np.array([-1.6, -2.2, -1.9]), {"Ks": -3, "Kvf": 0.2, "Kf": 0.3}
     start = np.array([[0.5, -1.5, -0.4], [-1, -10, 0], [3, -0.5, 3.4], [0.3, -0.9, -0.1], [0.2, 0, 1], [0, -0.1, 0.1]])

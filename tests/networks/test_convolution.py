@@ -71,6 +71,7 @@ def test_the_transforms_give_the_sums_of_the_links(name, transformed, backend):
 
 @pytest.mark.filterwarnings("ignore:a cut takes links away")
 @pytest.mark.parametrize("precision", ["float64", "float32"])
+@pytest.mark.slow
 def test_no_bit_depends_on_the_batch_or_the_threads(transformed, precision, monkeypatch):
     monkeypatch.setattr("lattice.backends.cpu._convolved._WORTH_THREADS", 0)
     monkeypatch.setattr("lattice.backends.cpu._convolved._WORTH_SPLITTING", 0)

@@ -55,6 +55,7 @@ def truth(side_lag, are_tracts_late, cut=()):
 
 
 @pytest.mark.parametrize(("side_speed", "tract_speed"), [(None, None), (None, 1000), (2000, 1000)])
+@pytest.mark.slow
 def test_layers_keep_the_fourth_order(backend, side_speed, tract_speed):
     expected = truth(10 / side_speed if side_speed else 0, bool(tract_speed))
     runs = (simulation(layered(side_speed, tract_speed), dt=dt) for dt in (0.0005, 0.00025))

@@ -101,7 +101,9 @@ def counts(way, tables, path, usual, random):
 
 
 @pytest.mark.parametrize("seed", seeds(quick=1, slow=2))
-@pytest.mark.parametrize("way", [*WAYS, "file"])
+@pytest.mark.parametrize(
+    "way", [way if way in ("run", "sweep") else pytest.param(way, marks=pytest.mark.slow) for way in (*WAYS, "file")]
+)
 def test_each_thing_that_is_given_counts(way, seed):
     random = np.random.default_rng([seed, *way.encode()])
     tables = random_tables(random)

@@ -35,7 +35,7 @@ def assert_agrees(found, expected, study):
     assert is_close.mean() > 0.98, study.equations
 
 
-@pytest.mark.parametrize("seed", seeds(quick=1, slow=12))
+@pytest.mark.parametrize("seed", seeds(quick=0, slow=13))
 def test_a_run_and_a_sweep_agree_with_scipy(seed, backend):
     study = Study(seed)
     record = {"every": 0.01, "variables": list(RECORDED)}

@@ -80,6 +80,7 @@ def test_a_parameter_that_is_called_points_is_still_an_axis():
     assert_allclose(lt.sweep(lt.Simulation(Own()), 0.02, points=[0.2, 0.7]).rhythm_maximum.sel(points=0.7), 0.7)
 
 
+@pytest.mark.slow
 def test_a_patch_moves_and_grows(backend):
     def simulation(centre, radius):
         model = lt.JansenRit(R=20, B=30, patches=[lt.Patch(SHEET.disk(centre, radius), B=25)])
@@ -100,10 +101,15 @@ def test_electrodes_are_read_out_as_the_run_goes(backend, monkeypatch):
     options = {"at": [(0, 0), (1, 1)], "radius": 2}
     expected = lt.electrodes(simulation(12).run(0.03, every=0.002, backend=backend), **options)
     monkeypatch.setattr(_limits, "RECORDING_BYTES", 16 * 8 * 5)
-    found = lt.sweep(
-        simulation(1), 0.03, R=[5, 12], keep={"electrodes": options}, record={"every": 0.002}, backend=backend
+    arguments = {"keep": {"electrodes": options}, "record": {"every": 0.002}, "backend": backend}
+    found, alone = (
+        lt.sweep(simulation(1), 0.03, R=R, **arguments).electrodes.sel(R=12, drop=True) for R in ([5, 12], [12])
     )
-    xr.testing.assert_equal(found.electrodes.sel(R=12, drop=True), expected)
+    xr.testing.assert_equal(found, alone)
+    if backend == "cupy":  # whose warps add the nodes up in another order than SciPy does
+        xr.testing.assert_allclose(found, expected, rtol=4 * np.finfo(float).eps, atol=0)
+    else:
+        xr.testing.assert_equal(found, expected)
 
 
 def test_no_object_is_made_for_each_point(monkeypatch):

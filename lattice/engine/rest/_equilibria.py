@@ -31,6 +31,7 @@ _LAST_MOVE = 1e-11
 # In node-steps. They are counted and not timed, so that a verdict does not depend on the machine.
 _EFFORT_OF_AN_ENTRY = 20  # of the factors, with the making of the matrix
 _OPERATIONS_A_NODE_STEP = 30  # of the factorisation, which takes about entries**2 / (2 * unknowns) of them
+_EFFORT_OF_A_TRIAL_STEP = 400  # beside that of its nodes: a trial of stability looks at them every few steps
 _ALWAYS_AFFORDED = 6_000_000  # some hundredths of a second, in which a small network is searched in full
 
 
@@ -46,6 +47,7 @@ class Search:
     def __init__(self, points: Points, compute: Compute, steps: float = math.inf) -> None:
         self.has_given_up = False
         self._most_effort = max(_ALWAYS_AFFORDED, steps * effort_of(points.base.network))
+        self._effort_of_trials = np.zeros(len(points))
         self._points = points
         self._setup = points.base
         self._compute = compute
@@ -93,6 +95,16 @@ class Search:
                 state = self._solve_whole_network(point, guess)
                 if state is not None:
                     yield np.array([point]), state[None]
+
+    def count_steps(self, points: np.ndarray, steps: np.ndarray) -> None:
+        """Note what it has cost to try an equilibrium's stability."""
+        self._effort_of_trials[points] += steps * (effort_of(self._setup.network) + _EFFORT_OF_A_TRIAL_STEP)
+
+    def can_go_on(self, points: np.ndarray) -> np.ndarray:
+        """Whether a further equilibrium can be tried. A neutral one has endlessly many, and each takes a whole trial."""
+        is_affordable = self._effort_of_trials[points] <= self._most_effort
+        self.has_given_up |= not is_affordable.all()
+        return is_affordable
 
     def are_low(self, points: np.ndarray, states: np.ndarray) -> np.ndarray:
         """Whether every node's output is under the model's threshold, if it has one."""

@@ -1,6 +1,7 @@
 """Whether an equilibrium is stable, by trial: nudge every node, and see whether the nudge dies away or grows."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,7 +22,12 @@ _DELAYS_IN_A_TRIAL = 10  # so many of the longest delay are added to those
 _FIRST_LOOK = 31  # steps. The looks then spread out, so that they cannot keep time with an oscillation.
 
 
-def recover_from_a_nudge(points: Points, states: np.ndarray, compute: Compute) -> np.ndarray:
+class Stability(NamedTuple):
+    stable: np.ndarray  # [point]
+    steps: np.ndarray  # that it took to tell
+
+
+def recover_from_a_nudge(points: Points, states: np.ndarray, compute: Compute) -> Stability:
     """For each point, whether it does. Each takes a step of its own: stability must not depend on the user's scheme."""
     still = _held_still(points)
     usual = points.base.model.dt
@@ -31,12 +37,12 @@ def recover_from_a_nudge(points: Points, states: np.ndarray, compute: Compute) -
 
     # Steps are rounded down to the usual one halved, so that few batches serve all points.
     halvings = np.ceil(np.log2(usual / steps))
-    stable = np.zeros(len(points), bool)
+    found = Stability(np.zeros(len(points), bool), np.zeros(len(points)))
     for count in np.unique(halvings):
         chosen = np.flatnonzero(halvings == count)
         trial = replace(still.pick(chosen), base=replace(still.base, dt=usual / 2**count))
-        stable[chosen] = _nudges_die(trial, states[chosen], compute)
-    return stable
+        found.stable[chosen], found.steps[chosen] = _nudges_die(trial, states[chosen], compute)
+    return found
 
 
 def _held_still(points: Points) -> Points:
@@ -53,7 +59,7 @@ def _held_still(points: Points) -> Points:
     return Points(replace(base, inputs=tuple(level_ramps), method="rk4", until=None), len(points), columns)
 
 
-def _nudges_die(points: Points, states: np.ndarray, compute: Compute) -> np.ndarray:
+def _nudges_die(points: Points, states: np.ndarray, compute: Compute) -> Stability:
     spans = points.base.definition.spans[:, None]
     # More up than down, so that the mode in which all nodes move together is nudged too.
     nudge = _NUDGE * spans * np.random.default_rng(0).uniform(-0.5, 1, states.shape[1:])
@@ -63,12 +69,14 @@ def _nudges_die(points: Points, states: np.ndarray, compute: Compute) -> np.ndar
     length = _LONGEST_TRIAL + _DELAYS_IN_A_TRIAL * longest_delay
 
     stable = np.zeros(len(points), bool)
+    steps = np.zeros(len(points))
     last_seen = np.zeros(len(points))  # the last step at which the nudge had not gone
     third_quarter_peak = np.zeros(len(points))
     last_quarter_peak = np.zeros(len(points))
     while batch.running.size and batch.step < length:
         batch.advance(_FIRST_LOOK + batch.step // 100)
         running = batch.running
+        steps[running] = batch.step
         size = batch.survey.greatest_distance[running] / first_size[running]
         last_seen[running[size > _GONE]] = batch.step
         stable[running] = batch.step - last_seen[running] > longest_delay
@@ -79,4 +87,4 @@ def _nudges_die(points: Points, states: np.ndarray, compute: Compute) -> np.ndar
 
     undecided = batch.running
     stable[undecided] = last_quarter_peak[undecided] < third_quarter_peak[undecided]
-    return stable
+    return Stability(stable, steps)

@@ -106,7 +106,9 @@ def _search_each(points: Points, compute: Compute, trusting: bool, steps: float)
         verdicts = np.where(are_low, Verdict.UNSTABLE, Verdict.HIGH)
         low = np.flatnonzero(are_low)
         if low.size:
-            verdicts[low[are_stable(points.pick(chosen[low]), _rows(states, low), compute)]] = Verdict.REST
+            stable, steps_taken = are_stable(points.pick(chosen[low]), _rows(states, low), compute)
+            verdicts[low[stable]] = Verdict.REST
+            search.count_steps(chosen[low], steps_taken)
         return verdicts
 
     converged = np.flatnonzero(climbed.converged)
@@ -123,8 +125,11 @@ def _search_each(points: Points, compute: Compute, trusting: bool, steps: float)
         with np.errstate(all="ignore"):
             is_same = (abs(states - rests.states[chosen]) < _SAME_STATE * definition.spans[:, None]).all(axis=(1, 2))
         is_new = ~is_same | (rests.verdicts[chosen] == Verdict.NOT_FOUND)
-        chosen = chosen[is_new]
-        states = states[is_new]
+        is_tried = is_new.copy()
+        is_tried[is_new] = search.can_go_on(chosen[is_new])
+        wanted[chosen[is_new & ~is_tried]] = False
+        chosen = chosen[is_tried]
+        states = states[is_tried]
 
         verdicts = verdicts_on(chosen, states)
         is_better = verdicts >= rests.verdicts[chosen]

@@ -8,7 +8,7 @@ from lattice.backends._choice import Compute
 from lattice.engine.linear._derivatives import Arguments, Derivatives, Entries, Links
 from lattice.engine.points._points import Points, maps_in, picked
 from lattice.engine.rest._hurwitz import Signs, hurwitz
-from lattice.engine.rest._perturbation import recover_from_a_nudge
+from lattice.engine.rest._perturbation import Stability, recover_from_a_nudge
 
 _WORTH_A_POLYNOMIAL = 50  # points. For fewer, eigenvalues are as quick.
 _TINY = 16  # nodes, each of which may add a mode to test
@@ -19,7 +19,7 @@ _SAFE_LOOP_GAIN = 0.97  # not 1, since only some frequencies are tried
 _LOW_FREQUENCIES = (0, 0.25, 0.5, 0.75, 1, 1.5, 2.5, 5)  # those beside the natural ones, in units of the slowest rate
 
 
-def are_stable(points: Points, states: np.ndarray, compute: Compute) -> np.ndarray:
+def are_stable(points: Points, states: np.ndarray, compute: Compute) -> Stability:
     """For each point, whether its equilibrium states[point, variable, node] is stable."""
     base = points.base
     derivatives = Derivatives(base)
@@ -33,13 +33,14 @@ def are_stable(points: Points, states: np.ndarray, compute: Compute) -> np.ndarr
         stable[undecided] = _have_small_gain(points.pick(undecided), their_states, derivatives)
 
     undecided = np.flatnonzero(~stable & ~unstable)
+    steps = np.zeros(len(points))
     if not undecided.size:
-        return stable
+        return Stability(stable, steps)
     if len(base.network) * derivatives.unknowns <= _DENSE_UNKNOWNS and not base.delayed_layers:
         stable[undecided] = _have_stable_eigenvalues(points.pick(undecided), states[undecided], derivatives)
     else:
-        stable[undecided] = recover_from_a_nudge(points.pick(undecided), states[undecided], compute)
-    return stable
+        stable[undecided], steps[undecided] = recover_from_a_nudge(points.pick(undecided), states[undecided], compute)
+    return Stability(stable, steps)
 
 
 def _by_modes(points: Points, states: np.ndarray, derivatives: Derivatives) -> Signs:

@@ -235,6 +235,7 @@ def test_asking_for_cupy_never_falls_back(emulate, monkeypatch, cli):
     assert "cupy   not available: CuPy is not installed" in cli("info").stdout
 
 
+@pytest.mark.slow
 def test_info_check_reaches_all_four_kinds_of_kernel(emulate, cli, monkeypatch):
     from lattice.cli import _diagnosis
 

@@ -34,7 +34,9 @@ NETWORKS = {
 
 
 @pytest.mark.parametrize("name", NETWORKS)
-@pytest.mark.parametrize(("precision", "tolerance"), [("float64", 1e-11), ("float32", 2e-4)])
+@pytest.mark.parametrize(
+    ("precision", "tolerance"), [("float64", 1e-11), pytest.param("float32", 2e-4, marks=pytest.mark.slow)]
+)
 def test_a_run_is_numpys_and_is_the_same_in_pieces_and_in_a_batch(name, precision, tolerance):
     def simulation(R):
         return lt.Simulation(lt.JansenRit(R=R), NETWORKS[name], [lt.Pulse(0, to=300, duration=0.03)], initial="zero")
@@ -60,6 +62,7 @@ def test_points_that_stop_or_get_twins_at_different_times_change_lanes_unharmed(
 
 
 @pytest.mark.parametrize("points", [1, 9])
+@pytest.mark.slow
 def test_an_order_for_the_cache_does_not_show(points, monkeypatch):
     cortex = lt.folded(2000)
     shuffled = np.random.default_rng(0).permutation(2000)
