@@ -101,7 +101,7 @@ class Search:
         self._effort_of_trials[points] += steps * (effort_of(self._setup.network) + _EFFORT_OF_A_TRIAL_STEP)
 
     def can_go_on(self, points: np.ndarray) -> np.ndarray:
-        """Whether a further equilibrium can be tried. A neutral one has endlessly many, and each takes a whole trial."""
+        """Whether a further equilibrium can be tried. Neutral ones come in lines, and each takes a whole trial."""
         is_affordable = self._effort_of_trials[points] <= self._most_effort
         self.has_given_up |= not is_affordable.all()
         return is_affordable
