@@ -13,5 +13,6 @@ _slowness    the gradient of arrival times, on sheets and on surfaces
 _spirals     the tips of spirals, and their tracks
 _electrodes  traces as weighted sums of the nodes' output
 _gain        the weights for contacts that see dipoles
+_placing     brings contacts into a surface's frame, and checks that they lie at the cortex
 _references  average, bipolar and other montages
 """

@@ -5,19 +5,21 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from scipy import sparse
 
 from lattice import _checks as check
 from lattice._errors import InputError, warn
 from lattice._labelled import Variables
-from lattice.analysis._gain import dipole_gains, electrode_coordinates
+from lattice.analysis._gain import as_attribute, dipole_gains, electrode_coordinates
+from lattice.analysis._placing import placed_on
 from lattice.analysis._references import Reference, montage_of
 from lattice.analysis._signals import blocks_of, field_of, places_of
 from lattice.io.anatomy._contacts import contacts_of, numbered
+from lattice.io.anatomy._names import match_names
 from lattice.io.results._mne import lead_field_of
-from lattice.io.text._delimited import TextOptions
-from lattice.io.values._numbers import read_array
+from lattice.io.values._numbers import read_named_rows
 from lattice.networks._described import mesh_in
 from lattice.networks._places import with_coordinates
 
@@ -30,6 +32,7 @@ class Electrodes(NamedTuple):
     names: list[str]
     centres: np.ndarray | None
     weights: sparse.csr_array  # [electrode, node]
+    notes: tuple[str, ...] = ()  # what was assumed or changed
 
     @property
     def coordinates(self) -> Variables:
@@ -37,7 +40,13 @@ class Electrodes(NamedTuple):
 
     def only(self, rows: Sequence[int] | np.ndarray) -> "Electrodes":
         centres = None if self.centres is None else self.centres[rows]
-        return Electrodes([self.names[row] for row in rows], centres, self.weights[rows])
+        return Electrodes([self.names[row] for row in rows], centres, self.weights[rows], self.notes)
+
+    def referenced(self, reference: Reference) -> "Electrodes":
+        montage = montage_of(reference, self.names, self.centres)
+        centres = None if self.centres is None else montage.places @ self.centres
+        weights = sparse.csr_array(montage.matrix @ self.weights)
+        return Electrodes(montage.names, centres, weights, self.notes + montage.notes)
 
 
 class _Grid(NamedTuple):
@@ -66,7 +75,7 @@ def electrodes(
     grid: (rows, columns) of equal rectangles that cover the sheet, or of discs at their centres if there is a `radius`.
         A node on the border between two rectangles counts for both.
     gain: a matrix (electrode, node), a file with one, or an `mne.Forward`. `at` or `names` may then say whose rows
-        they are.
+        they are. Rows that have names are matched to `at` by those.
     over: for each name, the nodes whose mean it sees.
     names: of the electrodes, in place of their own.
     reference: "average", a contact's name, pairs of names, or "bipolar" for neighbours such as A1 and A2.
@@ -87,7 +96,7 @@ def electrodes(
 
     coordinates = {"time": run.time.variable} | channels.coordinates
     pulse_times = {name: run[name].values for name in ("pulse_start", "pulse_end") if name in run}
-    attributes = {"units": field.attrs.get("units", "1")} | pulse_times
+    attributes = {"units": field.attrs.get("units", "1")} | pulse_times | as_attribute(channels.notes)
     return xr.DataArray(traces, coordinates, ("time", "electrode"), "electrodes", attributes)
 
 
@@ -108,6 +117,9 @@ def electrodes_over(
     if gain is not None and radius is not None:
         raise InputError("give `gain` or `radius`, not both", "radius")
     contacts = None if at is None else contacts_of(at, "at")
+    notes: list[str] = []
+    if contacts is not None and gain is None:  # a lead field has its own geometry
+        contacts, _, notes = placed_on(tissue, contacts)
 
     if over is not None:
         if any(option is not None for option in (at, grid, radius, gain)):
@@ -122,10 +134,19 @@ def electrodes_over(
 
     if names is not None:
         channels = _renamed(channels, names)
-    channels = _without_faulty(channels)
-    if reference is not None:
-        channels = _referenced(channels, reference)
-    return channels
+    channels = _without_faulty(channels._replace(notes=(*notes, *channels.notes)))
+    return channels if reference is None else channels.referenced(reference)
+
+
+def nearest_nodes(contacts: xr.DataArray, tissue: xr.Dataset) -> Electrodes:
+    """Contacts that each see the one node that is nearest."""
+    from scipy.spatial import KDTree
+
+    places = with_coordinates(places_of(tissue), contacts.shape[1])
+    _, nodes = KDTree(places).query(contacts.values)
+    count = len(contacts)
+    weights = sparse.csr_array((np.ones(count), (np.arange(count), nodes)), (count, len(places)))
+    return Electrodes(contacts.electrode.values.tolist(), contacts.values, weights)
 
 
 def _from_node_groups(groups: dict[str, Sequence[int]], tissue: xr.Dataset) -> Electrodes:
@@ -154,9 +175,11 @@ def _from_gain(gain: object, contacts: xr.DataArray | None, tissue: xr.Dataset) 
         gain, names = lead_field_of(gain)
     elif isinstance(gain, Mapping):
         check.known_keys(gain, ("file", "variable"))
-        gain = read_array(gain.get("file", ""), "gain", TextOptions(), gain.get("variable"))
+        gain, names = read_named_rows(gain.get("file", ""), "gain", gain.get("variable"))
     elif isinstance(gain, str | os.PathLike):
-        gain = read_array(gain, "gain", TextOptions(), None)
+        gain, names = read_named_rows(gain, "gain", None)
+    elif isinstance(gain, pd.DataFrame) and all(isinstance(name, str) for name in gain.index):
+        names = gain.index.tolist()
     elif isinstance(gain, xr.DataArray) and "electrode" in gain.coords:
         names = list(map(str, gain.electrode.values))
         axes = [gain[f"electrode_{axis}"].values for axis in "xyz" if f"electrode_{axis}" in gain.coords]
@@ -165,6 +188,12 @@ def _from_gain(gain: object, contacts: xr.DataArray | None, tissue: xr.Dataset) 
 
     weights = _for_recorded_nodes(_as_matrix(gain), tissue)
     count = weights.shape[0]
+    if contacts is not None and names and (rows := match_names(contacts.electrode.values.tolist(), names)):
+        without_row = np.delete(contacts.electrode.values, list(rows)).tolist()
+        if without_row:
+            warn(f"the gain has no row named {check.shown(without_row)}, so those contacts are left out")
+        matched = contacts[list(rows)]
+        return Electrodes(matched.electrode.values.tolist(), matched.values, weights[list(rows.values())])
     if contacts is not None:
         if len(contacts) != count:
             raise InputError(f"has {count} rows, but `at` has {len(contacts)} contacts", "gain")
@@ -261,6 +290,8 @@ def _renamed(channels: Electrodes, names: Sequence[str]) -> Electrodes:
     count = len(channels.names)
     if len(set(names)) != count or len(names) != count:
         raise InputError(f"must be {count} different ones, one for each electrode", "names")
+    if names != channels.names and set(names) == set(channels.names):
+        warn("`names` has the electrodes' own names in another order. They are renamed by their order, and not sorted")
     return channels._replace(names=names)
 
 
@@ -275,9 +306,3 @@ def _without_faulty(channels: Electrodes) -> Electrodes:
     faulty = [channels.names[row] for row in np.flatnonzero(~is_finite)]
     warn(f"the gain is not finite for {check.shown(faulty)}, which are left out")
     return channels.only(np.flatnonzero(is_finite))
-
-
-def _referenced(channels: Electrodes, reference: Reference) -> Electrodes:
-    montage = montage_of(reference, channels.names)
-    centres = None if channels.centres is None else montage.places @ channels.centres
-    return Electrodes(montage.names, centres, sparse.csr_array(montage.matrix @ channels.weights))

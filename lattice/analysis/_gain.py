@@ -1,5 +1,6 @@
 """What a contact sees of a sheet of dipoles."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,9 @@ import xarray as xr
 
 from lattice._errors import InputError
 from lattice._labelled import Variables
+from lattice.analysis._placing import placed_on
 from lattice.io.anatomy._contacts import contacts_of
+from lattice.networks._described import network_dataset
 from lattice.networks._network import Network, mesh_of
 from lattice.networks.meshes._mesh import Mesh
 from lattice.networks.meshes._solid_angles import solid_angles
@@ -28,14 +31,20 @@ def gain(network: Network, contacts: object) -> xr.DataArray:
     is area * normal . (contact - node) / (4 pi distance³), and close to it it stays finite. A closed surface gives -1
     inside and 0 outside. A flat sheet faces +z.
 
-    contacts: what `read_contacts` returns or takes, a mapping from names to places, or rows (x, y, z), in mm.
+    contacts: what `read_contacts` returns or takes, a mapping from names to places, or rows (x, y, z), in mm. Those
+        from a file are brought into the surface's frame, and a grid's are put on top of it, as the `notes` then say.
     """
     if not isinstance(network, Network):
         raise InputError("must be a Network", "network")
-    placed = contacts_of(contacts, "contacts")
+    placed, _, notes = placed_on(network_dataset(network), contacts_of(contacts, "contacts"))
     values = dipole_gains(placed.values, mesh_of(network), network.places, network.kind, network.spacing)
     coordinates = electrode_coordinates(placed.electrode.values.tolist(), placed.values)
-    return xr.DataArray(values, coordinates, ("electrode", "node"), "gain", {"units": "1"})
+    return xr.DataArray(values, coordinates, ("electrode", "node"), "gain", {"units": "1"} | as_attribute(notes))
+
+
+def as_attribute(notes: Sequence[str]) -> dict[str, str]:
+    """The attribute `notes`, with a line for each, if there are any."""
+    return {"notes": "\n".join(notes)} if notes else {}
 
 
 def electrode_coordinates(names: list[str], centres: np.ndarray | None) -> Variables:

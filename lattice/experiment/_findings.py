@@ -1,6 +1,7 @@
 """A result in a few lines."""
 
 import math
+import textwrap
 from collections import Counter
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
@@ -20,6 +21,8 @@ _MEANING_OF_INFINITY = {
     "length_spread": "only some of the repeats ended",
 }
 _MOST_FRAMES = 100_000  # of the mean output that are read, so that a long run takes no more memory
+
+_LONGEST_NOTE = 140  # characters; the result has the whole of it
 
 
 def findings(result: "xr.Dataset") -> Iterator[str]:
@@ -122,6 +125,10 @@ def _of_a_fit(result: "xr.Dataset") -> Iterator[str]:
     yield f"{reached}, after {result.sizes['trial']:,} points"
     if not result.settled:
         yield "the search had not settled; allow more generations"
+    for line in result.attrs.get("left_out", "").splitlines():
+        yield textwrap.shorten(f"left out: {line}", _LONGEST_NOTE, placeholder=" ...")
+    for line in result.attrs.get("notes", "").splitlines():
+        yield textwrap.shorten(line, _LONGEST_NOTE, placeholder=" ...")
 
 
 def _of_a_location(result: "xr.Dataset") -> Iterator[str]:

@@ -87,6 +87,8 @@ class Plan:
                     del table[key]
         digest = hashlib.sha256(tomli_w.dumps(document, multiline_strings=True).encode())
         for path in self.files:
+            if path.is_dir():  # a result's folder, or a recording in MEF3
+                continue
             with path.open("rb") as file:
                 digest.update(hashlib.file_digest(file, "sha256").digest())
         return digest.hexdigest()

@@ -1,5 +1,6 @@
 """`fit`: the values with which a simulation comes closest to a recording."""
 
+import math
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -31,6 +32,7 @@ _POPULATION_PER_VALUE = 10  # a larger population is less easily trapped, and co
 _LEAST_USUAL_POPULATION = 20
 _LEAST_POPULATION = 5  # that SciPy accepts
 _MOST_POPULATION = 10**5  # so that the first sample stays well within the points of one sweep
+_MOST_VALUES = 2**23  # of traces at a time, 64 MB: a real recording has millions for each point
 _TRADE_OFF = 0.8  # the correlation among the good points, beyond which two values are said to trade off
 _AT_A_BOUND = 0.01  # of a value's range; a good point this near to an end suggests that the range is too narrow
 
@@ -55,10 +57,12 @@ def fit(
 ) -> xr.Dataset:
     """Search by differential evolution, a batch for each generation. This is a research tool, and no clinical one.
 
-    observed: traces along (site, time, electrode), such as `read_responses` returns. `site` moves the first pulse, and
-        may be absent. Their unit and sign, and each trace's offset, are fitted too. NaN is left out.
+    observed: traces along (site, time, electrode), such as `read_responses` returns. `site` moves the first pulse,
+        which `current` scales; both may be absent. Their unit and sign, and each trace's offset, are fitted too.
+        NaN is left out.
     free: (low, high) for each value, under any name that a sweep can vary.
-    electrodes: the arguments of `electrodes`. They are matched to the channels by name.
+    electrodes: the arguments of `electrodes`; by default the recording's contacts. They are matched to the channels
+        by name, and take the recording's reference. A `reference` that is given here is applied to both.
     loss: in place of the share of variance that is left: a function of the simulated and the observed traces. Without
         `observed`, it is a function of a run of `duration` seconds.
     population, generations: how many points are tried at a time, by default 10 for each value and at least 20; and at
@@ -66,6 +70,7 @@ def fit(
 
     The result has each best value under its name. Along `parameter` it has the `low` and `high` end of the values whose
     loss is within 5 % of the best, whether these are `on_bound`, and their `correlation`. `tried` has every point.
+    The attributes `notes` and `left_out` say what was assumed of the recording, and what was not used.
     """
     options = FitOptions(free, electrodes, loss, population, generations, seed)
     search = Fit(setup_of(simulation), observed, options, duration)
@@ -109,6 +114,10 @@ class Fit:
             raise InputError("give either `observed` traces, or a `loss` of a run together with its `duration`")
         self._predictor = None if observed is None else Predictor(setup, target_of(observed, setup, options.electrodes))
         self._check_ends()
+
+    @property
+    def recording_digest(self) -> str:
+        return self._predictor.target.digest if self._predictor else ""
 
     def resolve_backend(self, compute: Compute) -> Compute:
         """Settle what "auto" means for one generation."""
@@ -156,6 +165,14 @@ class Fit:
 
     def _losses_of_traces(self, predictor: Predictor, columns: Columns, context: SearchContext) -> Arrays:
         target = predictor.target
+        points = len(next(iter(columns.values())))
+        pieces = min(points, math.ceil(points * target.values.size / _MOST_VALUES))
+        if pieces > 1:
+            parts = np.array_split(np.arange(points), pieces)
+            some = ({name: column[part] for name, column in columns.items()} for part in parts)
+            outcomes = [self._losses_of_traces(predictor, fewer, context) for fewer in some]
+            return tuple(map(np.concatenate, zip(*outcomes, strict=True)))
+
         traces, status = predictor(columns, context)
         losses = (target.residuals(traces) ** 2).sum(axis=1)
         if loss := self._options.loss:
@@ -207,6 +224,8 @@ class Fit:
             "parameter_unit": ("parameter", bounds.units),
         }
         about = attributes(self._setup, context.compute) | {"inference": "fit", "note": DISCLAIMER}
+        if self._predictor:
+            about |= self._predictor.target.attributes
         return bounds.add_to(xr.Dataset(variables, coordinates, about), values[best])
 
 

@@ -10,7 +10,7 @@ import xarray as xr
 from lattice import _checks as check
 from lattice._errors import InputError, within
 from lattice.engine.points._setup import Setup
-from lattice.inference._target import LONE_NODE_ELECTRODE
+from lattice.inference._channels import LONE_NODE_ELECTRODE
 from lattice.models._maps import Patch
 from lattice.models._model import Model
 from lattice.networks._region import Where

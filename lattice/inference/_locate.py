@@ -149,6 +149,10 @@ class Locator:
         if options.next_sites is not None:
             self._next_sites = setup.network.region(options.next_sites).nodes.tolist()
 
+    @property
+    def recording_digest(self) -> str:
+        return self._target.digest
+
     def resolve_backend(self, compute: Compute) -> Compute:
         """Settle what "auto" means for one round of the search."""
         sites = len(self._target.values)
@@ -274,8 +278,8 @@ class Locator:
         return self._target.comparison(traces[0])
 
     def _next_site_variables(self, search: Search, comparison: _Comparison) -> Variables:
-        if self._setup.pulses[0].profile is not None:  # such a pulse cannot be moved
-            return {}
+        if self._setup.pulses[0].profile is not None or any(site.contacts for site in self._target.stimuli or ()):
+            return {}  # a field or a map has no one node to be moved to
         next_site = NextSite(search, self._target, self._places, self._setup.network)
         return next_site.variables(comparison.healthy, comparison.focal, comparison.misfit.margin, self._next_sites)
 
@@ -283,6 +287,7 @@ class Locator:
         """The variables, and after them the free values of the chosen fit."""
         network = self._setup.network
         about = attributes(self._setup, compute) | {"inference": "locate", "note": DISCLAIMER, "runs": runs}
+        about |= self._target.attributes
         result = xr.Dataset(variables, node_coordinates(network, np.arange(len(network))), about)
         free = self._free.values(chosen.fractions[None, : len(self._free)])
         return self._free.add_to(result, np.ravel(list(free.values())))

@@ -1,9 +1,10 @@
 """A recording, matched to a simulation's clock, sites and electrodes."""
 
-import re
+import hashlib
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from logging import getLogger
 from typing import Any
 
 import numpy as np
@@ -11,15 +12,14 @@ import xarray as xr
 
 from lattice import _checks as check
 from lattice._errors import InputError, warn, within
-from lattice.analysis._electrodes import Electrodes, electrodes_over
+from lattice.analysis._electrodes import Electrodes
 from lattice.engine.points._setup import Setup
-from lattice.io.recordings._recordings import SECONDS
-from lattice.networks._described import network_dataset
+from lattice.inference._channels import common_references, electrodes_for, matched_channels
+from lattice.inference._stimuli import Stimulus, keeps_shape, stimuli_of
+from lattice.io.recordings._tables import SECONDS
 
 DIMS = ("site", "time", "electrode")
 DISCLAIMER = "A research tool, and no clinical one."
-LONE_NODE_ELECTRODE = {"gain": [[1.0]]}
-"""The default electrodes of a single node: its output as it is."""
 
 _FLAT = 1e-12  # of a trace's largest value; what varies less is rounding
 _LEAST_SAMPLES = 4  # fewer say nothing once the offset and the scale have been fitted
@@ -30,8 +30,6 @@ _TIME_DIGITS = 12  # so that adding the onset leaves no rounding in the times
 _LONGEST_INTERVAL = 0.1  # s
 _LONGEST_INTERVAL_IN_STEPS = 100
 
-_STACKLEVEL = 5  # from a function that `target_of` calls, out past `fit` or `locate`
-
 
 @dataclass(frozen=True)
 class Target:
@@ -39,9 +37,37 @@ class Target:
 
     values: np.ndarray  # [site, time, electrode], NaN where left out
     times: np.ndarray
-    sites: list[int | str] | None  # None if the simulation's pulses stay where they are
+    stimuli: list[Stimulus] | None  # one for each site; None if the simulation's pulses stay where they are
     electrodes: Electrodes
     unit: str
+    groups: tuple[np.ndarray, ...] = ()  # channels with a common reference, whose mean has been taken off `values`
+    keeps_shape: bool = True  # whether the pulse does when it moves to a node
+    notes: tuple[str, ...] = ()
+    left_out: str = ""  # as the recording says
+
+    @property
+    def sites(self) -> list[int | str] | None:
+        return None if self.stimuli is None else [stimulus.site for stimulus in self.stimuli]
+
+    @property
+    def attributes(self) -> dict[str, str]:
+        """What a result keeps of all that was assumed or left out."""
+        said = {"notes": "\n".join(self.notes), "left_out": self.left_out}
+        return {name: text for name, text in said.items() if text}
+
+    @property
+    def digest(self) -> str:
+        """Tells recordings apart that came with side files. Other ones are told apart by the files that are named."""
+        if not self.attributes:
+            return ""
+        parts = (self.values.tobytes(), self.electrodes.weights.data.tobytes(), repr(self.stimuli).encode())
+        return hashlib.sha256(b"".join(parts)).hexdigest()
+
+    def referenced(self, traces: np.ndarray) -> np.ndarray:
+        """traces[point, site, time, electrode], changed in place to have the reference that `values` have."""
+        for group in self.groups:
+            _take_off_mean(traces, self.is_used, group)
+        return traces
 
     @cached_property
     def is_used(self) -> np.ndarray:
@@ -99,37 +125,67 @@ class Target:
 
 
 def target_of(observed: xr.DataArray, setup: Setup, electrode_options: Mapping[str, object] | None) -> Target:
-    """Check the recording, and keep its samples from time 0 on, in the channels that can be compared."""
-    with within("electrodes"):
-        electrodes = _electrodes(electrode_options, setup)
-
+    """Check the recording, and keep its samples from time 0 on, at the sites and channels that can be compared."""
     with within("observed"):
         _check_form(observed)
+    notes: list[str] = []
+    with within("electrodes"):
+        electrodes, contacts, reference = electrodes_for(observed, electrode_options, setup.network, notes)
+        if reference is not None:
+            electrodes.referenced(reference)  # refuses a bad one under its own key
+
+    with within("observed"):
         if "site" in observed.coords and "site" not in observed.dims:
             observed = observed.expand_dims("site")
-        sites = _sites(observed, setup, electrodes) if "site" in observed.dims else None
+        stimuli = None
+        if "site" in observed.dims:
+            indices, stimuli = stimuli_of(observed, setup, contacts, notes)
+            observed = observed.isel(site=indices)
         missing = [name for name in DIMS if name not in observed.dims]
         observed = observed.expand_dims(missing).transpose(*DIMS).sortby("time")
 
         times = _times(observed, setup)
-        channels, electrode_indices = _match_channels(observed, electrodes.names)
-        values = np.asarray(observed.values, float)[:, times >= 0][..., channels]
-        electrodes = electrodes.only(electrode_indices)
-        has_signal = _have_signal(values, electrodes.names)
-        if observed.attrs.get("time_from") != "pulse":  # `read_responses` leaves a gap for the artefact
+        recorded = np.asarray(observed.values, float)[:, times >= 0]
+        values, electrodes, references = matched_channels(observed, recorded, electrodes, reference, notes)
+        are_gaps_reported = observed.attrs.get("time_from") == "pulse"  # by `read_responses`
+        has_signal = _have_signal(values, electrodes.names, are_gaps_reported, notes)
+        if not are_gaps_reported:
             _warn_of_gaps(values[..., has_signal])
 
     values = np.where(np.isfinite(values), values, np.nan)[..., has_signal]
-    electrodes = electrodes.only(np.flatnonzero(has_signal))
-    return Target(values, times[times >= 0], sites, electrodes, observed.attrs.get("units", "1"))
+    groups = common_references(np.array(references)[has_signal].tolist())
+    for name, group in groups.items():
+        _refer_to_mean(values, group)
+        notes.append(f"{len(group)} channels share the reference {name!r}, so both sides are referred to their mean")
+    for note in notes:
+        getLogger("lattice").info(note[:200])
+    return Target(
+        values,
+        times[times >= 0],
+        stimuli,
+        electrodes.only(np.flatnonzero(has_signal)),
+        observed.attrs.get("units", "1"),
+        tuple(groups.values()),
+        keeps_shape(observed),
+        (*observed.attrs.get("notes", "").splitlines(), *notes),
+        observed.attrs.get("left_out", ""),
+    )
 
 
-def _electrodes(given: Mapping[str, object] | None, setup: Setup) -> Electrodes:
-    options = check.table({} if given is None else given, "")
-    check.known_keys(options, list(check.parameters_of(electrodes_over))[1:])
-    if not options and len(setup.network) == 1:
-        options = LONE_NODE_ELECTRODE
-    return electrodes_over(network_dataset(setup.network), **options)
+def _refer_to_mean(values: np.ndarray, group: np.ndarray) -> None:
+    """In place. At a site the mean is always over the same channels, or their offsets would put steps into it."""
+    is_finite = np.isfinite(values[..., group])
+    is_good = is_finite.sum(axis=1, keepdims=True) > is_finite.any(axis=2).sum(axis=1)[:, None, None] / 2
+    is_complete = (is_finite | ~is_good).all(axis=2, keepdims=True)
+    values[..., group] = np.where(is_good & is_complete, values[..., group], np.nan)
+    _take_off_mean(values[None], np.isfinite(values), group)
+
+
+def _take_off_mean(traces: np.ndarray, is_used: np.ndarray, group: np.ndarray) -> None:
+    """In place, the mean over those channels of the group that are used at that site and time."""
+    is_member = is_used[..., group]
+    total = np.where(is_member, traces[..., group], 0).sum(axis=-1, keepdims=True)
+    traces[..., group] -= total / is_member.sum(axis=-1, keepdims=True).clip(1)
 
 
 def _check_form(observed: object) -> None:
@@ -158,45 +214,7 @@ def _times(observed: xr.DataArray, setup: Setup) -> np.ndarray:
     return times
 
 
-def _bare_name(name: str) -> str:
-    """A channel's name without case, spaces, leading zeros and additions: amplifiers write "EEG A 01-Ref" for A1."""
-    bare = re.sub(r"^(s?eeg|ecog|pol)\s+|-ref$", "", name.strip().casefold())
-    return re.sub(r"(?<!\d)0+(?=\d)", "", bare.replace(" ", ""))
-
-
-def _index_by_bare_name(names: list[str]) -> dict[str, int]:
-    return {_bare_name(name): index for index, name in enumerate(names)}
-
-
-def _match_channels(observed: xr.DataArray, names: list[str]) -> tuple[list[int], list[int]]:
-    """The indices of the recording's channels that have an electrode, and the indices of those electrodes."""
-    count = observed.sizes["electrode"]
-    has_names = "electrode" in observed.coords and observed.electrode.dtype.kind in "UO"
-    if not has_names or count == len(names) == 1:
-        if count != len(names):
-            raise InputError(f"has {count} channels without names, but there are {len(names)} electrodes")
-        return list(range(count)), list(range(count))
-
-    by_bare_name = _index_by_bare_name(names)
-    electrode_of_channel = {}
-    unknown = []
-    for channel, name in enumerate(map(str, observed.electrode.values)):
-        if name in names:
-            electrode_of_channel[channel] = names.index(name)
-        elif _bare_name(name) in by_bare_name:
-            electrode_of_channel[channel] = by_bare_name[_bare_name(name)]
-        else:
-            unknown.append(name)
-
-    if unknown:
-        problem = f"the channel(s) {check.shown(unknown)} are not among the electrodes {check.shown(names)}"
-        if len(unknown) == count:
-            raise InputError(f"{problem}. Name the electrodes with `names`, or check the `reference`")
-        warn(f"{problem}, and are left out")
-    return list(electrode_of_channel), list(electrode_of_channel.values())
-
-
-def _have_signal(values: np.ndarray, names: list[str]) -> np.ndarray:
+def _have_signal(values: np.ndarray, names: list[str], is_reported: bool, notes: list[str]) -> np.ndarray:
     """Whether each channel varies for some site. Warns of those that do not."""
     is_finite = np.isfinite(values)
     highest = np.where(is_finite, values, -np.inf).max(axis=1)
@@ -205,9 +223,11 @@ def _have_signal(values: np.ndarray, names: list[str]) -> np.ndarray:
     if not has_signal.any():
         raise InputError("every trace is flat or empty, so there is nothing to fit")
     if not has_signal.all():
-        flat = check.shown([names[index] for index in np.flatnonzero(~has_signal)])
-        message = f"the channel(s) {flat} are flat or empty, and are left out"
-        warn(message)
+        flat = [names[index] for index in np.flatnonzero(~has_signal)]
+        notes.append(f"flat or empty channels are left out: {', '.join(flat)}")
+        is_blank = ~is_finite.any(axis=(0, 1))  # such as a stimulated contact, which `read_responses` has reported
+        if not (is_reported and is_blank[~has_signal].all()):
+            warn(f"the channel(s) {check.shown(flat)} are flat or empty, and are left out")
     return has_signal
 
 
@@ -215,38 +235,3 @@ def _warn_of_gaps(values: np.ndarray) -> None:
     if gaps := np.count_nonzero(~np.isfinite(values)):
         message = f"observed has gaps: {gaps:,} samples are not finite, and are left out"
         warn(message)
-
-
-def _sites(observed: xr.DataArray, setup: Setup, electrodes: Electrodes) -> list[int | str]:
-    """Each stimulated site as a node, or as the name of a region of several."""
-    if "site" not in observed.coords:
-        raise InputError("needs a coordinate `site` with the stimulated nodes")
-    network = setup.network
-    network_names = {*network.region_names, *(network.labels or ())}
-
-    sites: list[int | str] = []
-    with within("site"):
-        for site in observed.site.values.tolist():
-            if isinstance(site, float) and site.is_integer():
-                site = int(site)
-            elif isinstance(site, str) and site not in network_names:
-                middle = _middle_of_contacts(site, electrodes)
-                if middle is not None:
-                    site = int(network.near(middle).nodes[0])
-                elif site.isdecimal():
-                    site = int(site)
-            region = network.region(site)
-            sites.append(int(region.nodes[0]) if len(region) == 1 else site)
-    return sites
-
-
-def _middle_of_contacts(site: str, electrodes: Electrodes) -> np.ndarray | None:
-    """The place of a site that names a contact, or several as in "A1-A2". None if it does not."""
-    if electrodes.centres is None:
-        return None
-    by_bare_name = _index_by_bare_name(electrodes.names)
-    parts = [site] if _bare_name(site) in by_bare_name else site.split("-")
-    contacts = [_bare_name(part) for part in parts]
-    if not all(contact in by_bare_name for contact in contacts):
-        return None
-    return electrodes.centres[[by_bare_name[contact] for contact in contacts]].mean(axis=0)

@@ -12,6 +12,7 @@ _convolution    a wide kernel on a sheet, which is applied by Fourier transforms
 _normalising    scales the weights, for instance so that those into a node add up to 1
 _geometry       the areas of nodes and the lengths of links
 _places         checks and prints points in the plane or in space
+_frames         the frames of places in a head, and the way into a surface's
 _described      what a result says of its network
 builders/       the functions that make networks
 meshes/         the geometry of triangle meshes, for surfaces

@@ -6,7 +6,16 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from lattice._labelled import Variables
-from lattice.networks._network import Network, construction_of, link_sets_of, links_version, mesh_of, parcels_of
+from lattice.networks._frames import UNKNOWN, SurfaceFrame
+from lattice.networks._network import (
+    Network,
+    construction_of,
+    frame_of,
+    link_sets_of,
+    links_version,
+    mesh_of,
+    parcels_of,
+)
 from lattice.networks._wiring import LinkSet, targets_of
 from lattice.networks.meshes._mesh import Mesh
 
@@ -32,6 +41,11 @@ def description_of(network: Network) -> dict[str, object]:
         attributes |= {name: values.copy() for name, values in _drawn_links(network).items()}
     if network.origin:
         attributes["network_origin"] = network.origin
+    frame = frame_of(network)
+    if frame.name != UNKNOWN:
+        attributes["network_frame"] = frame.name
+    if frame.to_scanner:
+        attributes["network_to_scanner"] = np.array(frame.to_scanner)
     return attributes
 
 
@@ -72,6 +86,12 @@ def mesh_in(result: "xr.Dataset") -> Mesh | None:
     if "mesh_triangles" not in result.variables:
         return None
     return Mesh(result.mesh_vertices.values, result.mesh_triangles.values, slivers=np.zeros((0, 3), np.int32))
+
+
+def frame_in(result: "xr.Dataset") -> SurfaceFrame:
+    """The frame of the surface that a result was run on."""
+    to_scanner = np.ravel(result.attrs.get("network_to_scanner", ())).tolist()
+    return SurfaceFrame(result.attrs.get("network_frame", UNKNOWN), tuple(to_scanner))
 
 
 def network_dataset(network: Network, nodes: np.ndarray | None = None) -> "xr.Dataset":

@@ -16,6 +16,7 @@ from lattice._errors import InputError, InputWarning, within
 from lattice.networks import _geometry
 from lattice.networks._construction import Construction, Cut
 from lattice.networks._convolution import Convolution, Weights
+from lattice.networks._frames import SurfaceFrame
 from lattice.networks._layers import check_layer_name, match_regions
 from lattice.networks._parcellation import NodeRegions, Parcellation
 from lattice.networks._places import Place, shown_extent
@@ -77,6 +78,7 @@ class Network:
     _laplacian_scale: float = 1.0  # this and the next are passed to the `Wiring` that serves the Laplacian
     _laplacian_bound: float | None = None
     _mesh: Mesh | None = None
+    _frame: SurfaceFrame = field(default_factory=SurfaceFrame)
     _parcels: Parcellation | None = None
     _layers: Mapping[str, Layer] = field(default_factory=dict)
 
@@ -290,6 +292,10 @@ def mesh_of(network: Network) -> Mesh | None:
     return network._mesh
 
 
+def frame_of(network: Network) -> SurfaceFrame:
+    return network._frame
+
+
 def parcels_of(network: Network) -> Parcellation | None:
     return network._parcels
 
@@ -352,7 +358,7 @@ def rebuilt(network: Network, settings: Mapping[str, object]) -> Network:
         raise InputError("a sweep cannot change the number of nodes; run each size by itself")
     if settings.keys() == {"speed"}:  # the weights stay, with any edit
         changed = replace(changed, weights=network.weights)
-    changed = altered(changed, _layers=network._layers, _parcels=network._parcels)
+    changed = altered(changed, _layers=network._layers, _parcels=network._parcels, _frame=network._frame)
     return changed._with_cuts(network._construction.cuts)
 
 

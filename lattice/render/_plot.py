@@ -9,13 +9,16 @@ from matplotlib.figure import Figure
 
 from lattice import _checks as check
 from lattice._errors import InputError
+from lattice.analysis._placing import placed_on
 from lattice.io.anatomy._contacts import contacts_of
 from lattice.io.results._whole_files import whole_file
+from lattice.networks._described import network_dataset
 from lattice.networks._network import Network
 from lattice.render.figures._analyses import analysis_figure
 from lattice.render.figures._diagrams import diagram_figure
 from lattice.render.figures._inferences import inference_figure
 from lattice.render.figures._network import network_figure
+from lattice.render.figures._responses import responses_figure
 from lattice.render.figures._runs import run_figure
 from lattice.render.figures._sweeps import sweep_figure
 
@@ -30,13 +33,13 @@ def plot(
     views: Sequence[str] | None = None,
     electrodes: object = None,
 ) -> Figure:
-    """Draw a network, a run, a sweep or an analysis, and save it if a `path` is given (.png, .pdf or .svg).
+    """Draw a network, a run, a sweep, responses or an analysis, and save it to a `path` (.png, .pdf or .svg).
 
     `variables` chooses what to draw of a sweep; by default it is everything that has one value for each point. A
     bifurcation diagram or phase portrait can be drawn into existing `axes`, such as those of a map.
 
     views: of a surface or a connectome: "left", "right", "top", "bottom", "front", "back", "left-inner", "right-inner".
-    electrodes: contacts to mark on a network, or the traces of a run.
+    electrodes: contacts to mark on a network, or responses that carry them; or the traces of a run.
     """
     if not isinstance(result, xr.Dataset | xr.DataArray | Network):
         raise InputError(f"must be a network or a result, not {type(result).__name__}", "result")
@@ -67,10 +70,10 @@ def _figure_of(
 ) -> Figure | None:
     """The figure for this kind of result, or None if there is none."""
     if isinstance(result, Network):
-        if electrodes is None or isinstance(electrodes, xr.DataArray):
-            return network_figure(result, views, electrodes)
-        return network_figure(result, views, contacts_of(electrodes, "electrodes"))
+        return network_figure(result, views, _contacts_on(result, electrodes))
     if isinstance(result, xr.DataArray):
+        if set(result.dims) == {"site", "time", "electrode"}:
+            return responses_figure(result)
         return analysis_figure(result)
     if "inference" in result.attrs:
         return inference_figure(result, views)
@@ -81,3 +84,12 @@ def _figure_of(
     if "mean_output" in result and result.sizes["time"]:
         return run_figure(result, views, electrodes)
     return analysis_figure(result)
+
+
+def _contacts_on(network: Network, electrodes: object) -> xr.DataArray | None:
+    """Where `fit` would take the contacts to be. Traces and gains have their places in the network's frame already."""
+    if electrodes is None or (isinstance(electrodes, xr.DataArray) and "electrode_x" in electrodes.coords):
+        return electrodes
+    if isinstance(electrodes, xr.DataArray) and "axis" not in electrodes.dims and "time_from" not in electrodes.attrs:
+        return electrodes
+    return placed_on(network_dataset(network), contacts_of(electrodes, "electrodes")).contacts

@@ -54,7 +54,9 @@ class Dimension(NamedTuple):
 
 
 def dimension_of(name: str, given: object, base: Setup) -> Dimension:
-    """The dimension that one of a sweep's `axes` describes."""
+    """The dimension that one of a sweep's `axes` describes, or is."""
+    if isinstance(given, Dimension):
+        return given
     if name != POINTS or _is_a_parameter_axis(name, given, base):
         return Dimension(name, [Column(name, path_of(name, base), values_of(name, given, base))])
 

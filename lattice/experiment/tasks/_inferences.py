@@ -63,7 +63,7 @@ class Inference(Task):
         return self._run(context, None)
 
     def run_to_file(self, context: RunContext, work: Path, path: Path, experiment: str) -> None:
-        result = self._run(context, _GenerationFiles(work))
+        result = self._run(context, _GenerationFiles(work, self._search.recording_digest))
         save(result.assign_attrs(experiment=experiment), path)
 
     def show(self, result: "xr.Dataset", folder: Path, progress: StageProgress) -> None:
@@ -129,17 +129,18 @@ def _with_dotted_keys(table: Table) -> Table:
 
 
 class _GenerationFiles:
-    """The outcome of each of a search's batches, a file each, with a digest of the points that were asked for."""
+    """The outcome of each of a search's batches, a file each, with a digest of the points and the recording."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, recording: str) -> None:
         self._folder = folder
+        self._recording = recording
         self._count = 0
 
     def load_or_compute(self, columns: "Columns", compute: "Callable[[], Arrays]") -> "Arrays":
         path = self._folder / f"generation-{self._count}.npz"
         self._count += 1
         points = repr({name: column.tolist() for name, column in columns.items()})
-        digest = hashlib.sha256(points.encode()).hexdigest()
+        digest = hashlib.sha256((points + self._recording).encode()).hexdigest()
 
         with suppress(OSError, EOFError, zipfile.BadZipFile), np.load(path, allow_pickle=False) as stored:
             check_format(int(stored["format_version"]), str(path), WORK_VERSION)

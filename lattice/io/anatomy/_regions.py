@@ -13,8 +13,10 @@ from lattice.io.formats._detection import File, Source, source_of
 from lattice.io.formats._tables import table_in
 from lattice.io.networks._labels import listed_labels
 from lattice.io.networks._read import read_network
-from lattice.io.text._cells import is_number
+from lattice.io.text._cells import counts_up, heading_key, is_number
 from lattice.io.text._delimited import Delimited, TextOptions
+
+_VERTEX_HEADINGS = ("vertex", "vertices", "vertexid", "vertexindex", "vertexnumber", "vertno", "node")
 
 
 def read_regions(files: Sequence[File], sizes: Sequence[int], encoding: str | None = None) -> np.ndarray:
@@ -75,16 +77,43 @@ def _regions_in(source: Source, options: TextOptions, size: int) -> np.ndarray:
 
 
 def _regions_in_table(source: Source, options: TextOptions, size: int) -> np.ndarray:
-    """With a row for each vertex, the last column counts. Otherwise all cells do, row by row."""
+    """With a row for each vertex, the last column counts, in the order of a column of vertices if there is one.
+
+    Otherwise all cells do, row by row.
+    """
     table = table_in(source, options)
     may_have_names_with_spaces = table.delimiter == " " and not is_number(table.rows[-1][0]) and len(table) >= size
     if may_have_names_with_spaces:
         table = Delimited(source.read(), options, "\t")
-    if len(table) == size + 1:
+    keys = [heading_key(cell) for cell in table.rows[0]]
+    headed = next((column for column, key in enumerate(keys) if key in _VERTEX_HEADINGS), None)
+    if len(table) == size + 1 or headed is not None:
         table.drop_first_row()
     table.require_rectangle()
+    if len(table) != size and headed is None:
+        return _cells(table, range(table.width))
 
-    columns = [table.width - 1] if len(table) == size else range(table.width)
+    vertex_column = headed
+    if headed is None and table.width > 1 and _numbers_each_once(table.column(0).cells()):
+        vertex_column = 0
+    others = [column for column in range(table.width) if column != vertex_column]
+    if not others:
+        raise InputError("lists vertices, but has no column with their regions")
+    regions = _cells(table, others[-1:])
+    if vertex_column is None:
+        return regions
+    if len(table) != size or not _numbers_each_once(table.column(vertex_column).cells()):
+        raise InputError(f"its column of vertices must have each of the {size:,} once, counted from 0 or from 1")
+    return regions[np.argsort(table.numbers([vertex_column])[:, 0])]
+
+
+def _numbers_each_once(cells: list[str]) -> bool:
+    """Whether the cells count up from 0 or 1, in any order."""
+    return all(map(str.isdecimal, cells)) and counts_up(sorted(cells, key=int))
+
+
+def _cells(table: Delimited, columns: Sequence[int]) -> np.ndarray:
+    """Row by row, as names or as numbers."""
     if not all(is_number(row[column]) for row in table.rows for column in columns):
         return np.transpose([table.names(column).cells() for column in columns]).ravel()
     numbers = table.numbers(columns).ravel()

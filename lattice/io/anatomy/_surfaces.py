@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from lattice._errors import InputError
+from lattice._errors import InputError, warn
 from lattice.io.anatomy._regions import read_region_names, read_regions
 from lattice.io.anatomy._sides import Files, are_files, files_in, warn_of_swapped_sides
 from lattice.io.formats import _neuroimaging
@@ -20,6 +20,7 @@ from lattice.io.formats._detection import File, Source, source_of
 from lattice.io.networks._tvb import tvb_mesh
 from lattice.io.text._delimited import TextOptions
 from lattice.networks._construction import Settings
+from lattice.networks._frames import SurfaceFrame
 from lattice.networks._kernels import Coupling
 from lattice.networks._network import Network
 from lattice.networks._parcellation import NodeRegions
@@ -29,6 +30,8 @@ from lattice.networks.builders._surface import surface
 # The names that the two arrays of a mesh usually have.
 _VERTICES = re.compile("vert|vertex|vertices|pos|points|coords|rr", re.IGNORECASE)
 _TRIANGLES = re.compile("faces?|tri|tris|triangles", re.IGNORECASE)
+
+_LARGEST_SPAN = 1000.0  # mm; even a cortex that is cut open and flattened spans less than half of this
 
 
 def read_surface(
@@ -55,7 +58,7 @@ def read_surface(
     The other arguments are those of `surface`. The network's `origin` says what was read.
     """
     files = files_in(path, "path")
-    vertices, triangles = _read_meshes(files)
+    vertices, triangles, frame = _read_meshes(files)
     node_regions: Any = regions  # `surface` checks them
     if are_files(regions):
         region_files = files_in(regions, "regions")
@@ -80,20 +83,27 @@ def read_surface(
     )
     origin = _origin(files, network)
     getLogger("lattice").info(f"Read {origin}.")
-    return replace(network, origin=origin)
+    if (span := np.ptp(network.places, axis=0).max()) > _LARGEST_SPAN:
+        warn(f"the surface spans {span:,.0f} mm, which no brain does. Check `units`")
+    return replace(network, origin=origin, _frame=frame)
 
 
-def _read_meshes(files: list[File]) -> tuple[list[np.ndarray], list[np.ndarray]]:
-    """The vertices and the triangles of each file. The triangles count the vertices through all the files."""
+def _read_meshes(files: list[File]) -> tuple[list[np.ndarray], list[np.ndarray], SurfaceFrame]:
+    """The vertices and the triangles of each file, and their frame. The triangles count through all the files."""
+    frames = []
     vertices: list[np.ndarray] = []
     triangles: list[np.ndarray] = []
     for file in files:
         with source_of(file, "path") as source:
             places, corners = _mesh_in(source)
+            if source.format in (formats.GIFTI, formats.FREESURFER_SURFACE):
+                frames.append(_neuroimaging.mesh_frame(source))
         earlier_vertices = np.int64(sum(map(len, vertices)))  # 64 bits, so that a file's narrow type cannot overflow
         vertices.append(places)
         triangles.append(corners + earlier_vertices)
-    return vertices, triangles
+    if len(set(frames)) > 1:
+        warn("the files state different frames, so they may be of different heads. That of the first is taken")
+    return vertices, triangles, frames[0] if frames else SurfaceFrame()
 
 
 def _mesh_in(source: Source) -> tuple[np.ndarray, np.ndarray]:

@@ -6,4 +6,5 @@ _tables         a table from text or from a spreadsheet
 _arrays         named arrays from NumPy, MATLAB, HDF5 and Matrix Market files
 _matlab         MATLAB's structs, cells and objects, and HDF5, as named arrays
 _neuroimaging   meshes, maps and parcellations from FreeSurfer and GIFTI files
+_bids           finds and reads the side files of a BIDS folder
 """

@@ -9,17 +9,21 @@ from lattice.io.networks._labels import NAME_HEADINGS
 from lattice.io.networks._links import Links
 from lattice.io.text._cells import counts_up, heading_key, is_number
 from lattice.io.text._delimited import Delimited
+from lattice.io.text._units import split_length
+from lattice.networks.meshes._mending import MILLIMETRES
 
 
 class PositionColumns(NamedTuple):
     coordinates: list[int]  # x, y and perhaps z
     others: list[int]  # which may hold names, the likeliest first
+    header: tuple[str, ...] = ()  # the `heading_key` of each column
+    unit: str | None = None  # if the headings state one
 
 
 def add_positions(links: Links, table: Delimited) -> None:
     """Places the nodes. A column that has all their labels says which row is which."""
     columns = position_columns(table)
-    positions = table.numbers(columns.coordinates)
+    positions = table.numbers(columns.coordinates) * MILLIMETRES[columns.unit or "mm"]
     candidates = columns_of_names(table, columns.others)
 
     for names in candidates:
@@ -59,9 +63,10 @@ def position_columns(table: Delimited) -> PositionColumns:
     headings = table.drop_first_row() if has_header else table.comment
     table.require_rectangle()
 
-    header = [heading_key(cell).removesuffix("mm").removesuffix("mni").removeprefix("mni") for cell in headings]
-    if has_header and len(header) == table.width - 1:  # R writes no heading over the names of its rows
-        header = ["", *header]
+    if has_header and len(headings) == table.width - 1:  # R writes no heading over the names of its rows
+        headings = ["", *headings]
+    split = [split_length(cell) for cell in headings]
+    header = [heading_key(name).removesuffix("mni").removeprefix("mni") for name, _ in split]
     axes = "ras" if set("ras") <= set(header) else "xyz"  # right, anterior, superior
     if len(header) != table.width or not set(axes[:2]) <= set(header):
         return _unheaded_columns(table, has_index=has_header and not header[0])
@@ -69,7 +74,10 @@ def position_columns(table: Delimited) -> PositionColumns:
     coordinates = [header.index(axis) for axis in axes if axis in header]
     others = [column for column in range(table.width) if column not in coordinates]
     others.sort(key=lambda column: header[column] not in NAME_HEADINGS)
-    return PositionColumns(coordinates, others)
+    units = {split[column][1] for column in coordinates} - {None}
+    if len(units) > 1:
+        raise InputError(f"its coordinates are in different units: {', '.join(headings[k] for k in coordinates)}")
+    return PositionColumns(coordinates, others, tuple(header), next(iter(units), None))
 
 
 def columns_of_names(table: Delimited, among: list[int]) -> list[list[str]]:

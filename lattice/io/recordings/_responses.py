@@ -1,23 +1,33 @@
 """`read_responses`: from a recording to the mean response at each stimulated site."""
 
 import os
-import re
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass
+from logging import getLogger
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from lattice import _checks as check
 from lattice._errors import InputError, warn
-from lattice.io.recordings._recordings import SECONDS, Event, Layout, Recording, beside, read_events, recording_of
+from lattice.io.anatomy._contacts import as_attributes, with_channel_kinds
+from lattice.io.anatomy._names import contacts_in, pair_in
+from lattice.io.recordings._channels import add_up_to_zero, good_channels, involving
+from lattice.io.recordings._events import read_events
+from lattice.io.recordings._pulses import Sorted, is_disturbance, sort_events
+from lattice.io.recordings._recording import VOLTS, Event, Recording, Report
+from lattice.io.recordings._sources import recording_of
+from lattice.io.recordings._tables import Layout, layout_of
+from lattice.io.recordings._trials import Span, Trials
 from lattice.io.text._delimited import TextOptions
 
 if TYPE_CHECKING:
     import xarray as xr
 
-_USUAL_WINDOW = (-0.1, 1.0)
-_STIMULATION = re.compile(r"stim|puls|spes|tms", re.IGNORECASE)
+Site = int | str
+
+_TIME_DIGITS = 12  # so that a time is the number that it prints as
 
 
 def read_responses(
@@ -38,176 +48,243 @@ def read_responses(
 ) -> "xr.DataArray":
     """The `observed` of `fit` and `locate`: along (site, time, electrode), with the pulse at time 0.
 
-    source: an EDF, .mat or CSV file; MNE's Raw, Epochs or Evoked; a result with `electrodes`; or a mapping from each
-        site to one of those.
+    source: a recording in its BIDS folder; an EDF, .mat or CSV file, or one that MNE reads; MNE's Raw, Epochs or
+        Evoked; a result with `electrodes`; or a mapping from each site to one of those.
     events: the pulses of a long recording: a BIDS events.tsv, or their times. By default those beside the file, or its
         annotations. Trials that are already cut must have the pulse at time 0.
-    sites: for each label of the events that are wanted, the node or region that was stimulated. By default a label is
-        itself the site: a node, a region, or contacts as in "A1-A2". With only one label, there is no `site`.
-    window: seconds around the pulse; by default from -0.1 to 1, as far as the recording and the next pulse allow.
+    sites: for each label of the events that are wanted, the node, region or contacts that were stimulated. By default
+        a label is itself the site: a node, a region, or contacts as in "A1-A2". One label of another form is no `site`.
+    window: seconds around the pulse; by default from -0.1 to 1, as far as the recording and the usual interval allow.
     artefact: seconds around the pulse that are left out, as NaN.
     bad: channels to leave out, beside those that MNE or a BIDS channels.tsv marks.
-    trials: which of each site's trials to average, counted from 0.
+    trials: which of each site's trials to average, counted from 0 before any is left out.
     variable, dims: of a .mat file: which array, and its axes among "time", "electrode" and "trial".
     rate, time_unit: in Hz, if the file has no times; "s" or "ms", if it has.
+
+    Along `site` the result has the `trials` that were kept and the `current` in mA, and along `electrode` the
+    `reference`. Its attributes have the contacts and their `frame`, what was `left_out` and why, and further `notes`.
     """
-    import xarray as xr
-
-    axes = (
-        None
-        if dims is None
-        else tuple(check.choice(k, "dims", ("time", "electrode", "trial")) for k in check.items(dims, "dims"))
+    layout = layout_of(variable, dims, rate, time_unit, TextOptions(encoding, decimal))
+    has_artefact = artefact is not None and artefact is not False
+    options = _Options(
+        events=events,
+        sites=check.table({} if sites is None else sites, "sites"),
+        window=None if window is None else check.pair(window, "window", "[from, to]"),
+        artefact=check.pair(artefact, "artefact", "[from, to]") if has_artefact else None,
+        bad=bad,
+        trials=trials,
+        layout=layout,
     )
-    if axes is not None and ("time" not in axes or len(set(axes)) < len(axes)):
-        raise InputError('must name "time", and no axis twice', "dims")
-    rate = None if rate is None else check.number(rate, "rate", above=0)
-    unit = None if time_unit is None else check.choice(time_unit, "time_unit", SECONDS)
-    layout = Layout(variable, axes, rate, unit, TextOptions(encoding, decimal))
-    span = None if window is None else check.pair(window, "window", "[from, to]")
-
-    means: dict[int | str, xr.DataArray] = {}
     is_by_site = isinstance(source, Mapping) and not hasattr(source, "dims")
-    for site, one in source.items() if is_by_site else [(None, source)]:
-        recording = recording_of(one, layout)
-        if events is None and isinstance(one, str | os.PathLike) and (listed := beside(Path(one), "events.tsv")):
-            recording.events = read_events(listed, layout.text) + _bad_stretches(recording.events)
-        elif events is not None:
-            recording.events = _events(events, layout.text) + _bad_stretches(recording.events)
-        for label, mean in _means(_cut(recording, sites, span), sites, trials, artefact, bad).items():
-            means[_as_site(label if site is None else site)] = mean
-    return _joined(means, keeps_site=bool(is_by_site or sites))
+    sources = source if is_by_site else {None: source}
+
+    report = Report()
+    parts = [_responses_in(single, site, options, report) for site, single in sources.items()]
+    observed = _joined(parts)
+    if observed.sizes["site"] == 1 and not (is_by_site or sites or _is_a_place(observed.site.item())):
+        observed = observed.isel(site=0).drop_vars("site")
+
+    for line in (*report.notes, *(f"left out {line}" for line in report.lines())):
+        getLogger("lattice").info(line[:200])
+    observed.attrs |= {"time_from": "pulse", "left_out": "\n".join(report.lines()), "notes": "\n".join(report.notes)}
+    return observed
 
 
-def _events(given: str | os.PathLike[str] | Sequence[float], text: TextOptions) -> list[Event]:
-    if isinstance(given, str | os.PathLike):
-        return read_events(given, text)
-    return [Event(onset, 0, "stimulus") for onset in check.numbers(given, "events").tolist()]
+@dataclass(frozen=True)
+class _Options:
+    events: str | os.PathLike[str] | Sequence[float] | None
+    sites: Mapping[str, Site]
+    window: Span | None
+    artefact: Span | None
+    bad: Sequence[str]
+    trials: Sequence[int] | None
+    layout: Layout
 
 
-def _bad_stretches(events: list[Event]) -> list[Event]:
-    return [event for event in events if event.label.upper().startswith("BAD")]
+class _Condition(NamedTuple):
+    """Pulses that are alike, and so are averaged."""
+
+    name: Site
+    site: Site
+    pulses: list[Event]
 
 
-def _pulses(events: list[Event], sites: Mapping[str, int | str] | None) -> list[Event]:
-    """In order, each with the label that says where it was given."""
-    bad = _bad_stretches(events)
-    others = [event for event in events if event not in bad]
-    named = [one for one in others if one.site or _STIMULATION.search(one.label) or one.label in (sites or ())]
-    others = named or others
-    return sorted(event._replace(label=event.site or event.label) for event in others)
+def _responses_in(source: object, site: Site | None, options: _Options, report: Report) -> "xr.DataArray":
+    """The responses in one source. With a `site`, all its pulses were given there."""
+    are_events_in_a_file = isinstance(options.events, str | os.PathLike)
+    recording = recording_of(source, options.layout, report, reads_events=not are_events_in_a_file)
+    events = _events_of(recording, options, report)
+    channels = good_channels(recording.channels, options.bad, report)
+    names = [recording.channels[index].name for index in channels]
+    trials = Trials(recording, events, channels, options.window, options.artefact, report)
+    conditions = _conditions(_by_site(events.pulses, site, options.sites, report))
+
+    values = np.empty((len(conditions), len(trials.times), len(channels)))
+    kept: list[_Condition] = []
+    counts = []
+    are_averaged = []
+    for condition in conditions:
+        mean = trials.mean(_chosen(condition.pulses, options.trials), str(condition.name))
+        if not mean.trials:
+            report.leave_out("site", "without a good trial", str(condition.name))
+            continue
+        are_averaged.append(add_up_to_zero(mean.values))
+        for index in involving(_stimulated_contacts(condition), names):
+            mean.values[:, index] = np.nan
+            report.leave_out("trace", "from a stimulated contact", f"{names[index]} for {condition.name}")
+        values[len(kept)] = mean.values
+        kept.append(condition)
+        counts.append(mean.trials)
+    if not kept:
+        raise InputError(f"has no trial that can be used. Left out: {'; '.join(report.lines())[:1000]}", "source")
+
+    if all(are_averaged):
+        for index in channels:
+            recording.channels[index].reference = "average"
+    return _labelled(values[: len(kept)], trials.times, recording, channels, kept, counts)
 
 
-def _cut(recording: Recording, sites: Mapping[str, int | str] | None, window: tuple[float, float] | None) -> Recording:
-    """Into trials, with NaN where the recording is marked as bad."""
-    time, pulses = recording.time, _pulses(recording.events, sites)
-    steps = np.diff(time)
-    if len(time) < 4 or not (steps > 0).all():
-        raise InputError("needs four or more samples, at rising times", "source")
-    interval = float(np.median(steps))
-    for gap in np.flatnonzero(steps > 1.5 * interval)[:1]:
-        raise InputError(
-            f"has a gap from {time[gap]:g} to {time[gap + 1]:g} s. Fill it with NaN, or cut around it", "source"
-        )
-    if not pulses or recording.trial_labels is not None:
-        if time[0] > interval or (time[0] >= 0 and time[-1] > 10 and window is None):
-            raise InputError(f"runs from {time[0]:g} to {time[-1]:g} s and marks no pulse. Give their times", "events")
-        low, high = window or _USUAL_WINDOW
-        kept = (time >= low - 1e-9) & (time <= high + 1e-9)
-        if kept.sum() < 4:
-            raise InputError(
-                f"holds under four samples; the recording runs from {time[0]:g} to {time[-1]:g} s", "window"
-            )
-        labels = recording.trial_labels or [""]
-        return Recording(
-            recording.values[:, kept], time[kept], recording.channels, [], labels, recording.bad, recording.unit
-        )
+def _events_of(recording: Recording, options: _Options, report: Report) -> Sorted:
+    """A recording without any pulse is taken as one trial that is already cut."""
+    if recording.is_cut:
+        if options.events is not None:
+            warn("`events` is not used, since the trials are already cut")
+        return Sorted([event._replace(label=event.site or event.label) for event in recording.events], [], [])
 
-    interval, onsets = float(np.ptp(time)) / (len(time) - 1), np.array([pulse.onset for pulse in pulses])
-    if np.median(onsets) > time[-1]:
-        problem = f"the pulses are at {onsets[0]:g} to {onsets[-1]:g} s, but the recording ends at {time[-1]:g} s"
-        raise InputError(f"{problem}. They must be in seconds, not in milliseconds or samples", "events")
-    values = recording.values[0].astype(np.result_type(recording.values, np.float32))
-    for stretch in _bad_stretches(recording.events):
-        values[(time >= stretch.onset - 1e-6) & (time < stretch.onset + stretch.duration - 1e-6)] = np.nan
-    last = time[np.isfinite(values).any(axis=1)][-1:].max(initial=0)
-    latest = min(_USUAL_WINDOW[1], last - onsets[0], np.diff(np.unique(onsets)).min(initial=np.inf) - interval)
-    low, high = window or (max(_USUAL_WINDOW[0], time[0] - onsets[-1]), latest)
-    offsets = np.arange(np.ceil(low / interval - 1e-6), np.floor(high / interval + 1e-6) + 1).astype(int)
-    if len(offsets) < 4:
-        raise InputError(f"from {low:g} to {high:g} s holds under four samples", "window")
-    samples = np.round((onsets - time[0]) / interval).astype(int)[:, None] + offsets
-    cut = np.where(((samples >= 0) & (samples < len(time)))[..., None], values[samples.clip(0, len(time) - 1)], np.nan)
-    labels = [pulse.label for pulse in pulses]
-    return Recording(cut, offsets * interval, recording.channels, [], labels, recording.bad, recording.unit)
+    events = recording.events
+    if isinstance(options.events, str | os.PathLike):
+        events = read_events(options.events, options.layout.text, report) + list(filter(is_disturbance, events))
+    elif options.events is not None:
+        onsets = check.numbers(options.events, "events").tolist()
+        events = [*_at_times(onsets, events, recording.clock.interval), *filter(is_disturbance, events)]
+
+    sorted_events = sort_events(events, options.sites, report)
+    if sorted_events.pulses:
+        return sorted_events
+    recording.is_cut = True
+    return Sorted([Event(0, 0, "")], [], [])
 
 
-def _means(
-    cut: Recording,
-    sites: Mapping[str, int | str] | None,
-    trials: Sequence[int] | None,
-    artefact: tuple[float, float] | None,
-    bad: Sequence[str],
-) -> "dict[int | str, xr.DataArray]":
+def _at_times(onsets: list[float], listed: list[Event], interval: float) -> list[Event]:
+    """Pulses at the user's own times. It is said if the recording's events have several sites at those."""
+    sites = {event.site for event in listed if event.site and any(abs(event.onset - at) <= interval for at in onsets)}
+    if len(sites) > 1:
+        warn(f"`events` has pulses at the sites {check.shown(sorted(sites))}, which are averaged together")
+    return [Event(onset, 0, "stimulus") for onset in onsets]
+
+
+def _by_site(
+    pulses: list[Event], only_site: Site | None, sites: Mapping[str, Site], report: Report
+) -> dict[Site, list[Event]]:
+    labels = dict.fromkeys(pulse.label for pulse in pulses)
+    for label in sites:
+        check.choice(label, "sites", labels)
+    if only_site is not None and not sites and len(labels) > 1:
+        if str(only_site) in labels:
+            sites = {str(only_site): only_site}
+        else:
+            warn(f"the pulses {check.shown(list(labels))} are all taken to be at {only_site}. Choose with `sites`")
+
+    by_site = defaultdict(list)
+    for pulse in pulses:
+        site = sites.get(pulse.label) if sites else pulse.label
+        if site is not None:
+            site = site if only_site is None else only_site
+            by_site[int(site) if isinstance(site, str) and site.isdecimal() else site].append(pulse)
+    for label in labels:
+        if sites and label not in sites:
+            report.leave_out("site", "not asked for", label)
+    return by_site
+
+
+def _conditions(by_site: dict[Site, list[Event]]) -> list[_Condition]:
+    """A site whose pulses differ in current, width or form has one for each, named as in "A1-A2 (6 mA)"."""
+    conditions = []
+    for site, pulses in by_site.items():
+        by_settings = defaultdict(list)
+        for pulse in pulses:
+            current = "" if pulse.current is None else f"{pulse.current:g} mA"
+            by_settings[current, *pulse.settings].append(pulse)
+        shared = set.intersection(*map(set, by_settings))
+        for settings, alike in by_settings.items():
+            differences = ", ".join(word for word in settings if word and word not in shared) or "not stated"
+            name = site if len(by_settings) == 1 else f"{site} ({differences})"
+            conditions.append(_Condition(name, site, alike))
+    return conditions
+
+
+def _chosen(pulses: list[Event], trials: Sequence[int] | None) -> list[Event]:
+    if trials is None:
+        return pulses
+    return [pulses[check.integer(trial, "trials", most=len(pulses) - 1)] for trial in check.items(trials, "trials")]
+
+
+def _stimulated_contacts(condition: _Condition) -> set[str]:
+    """Their amplifiers saturate. Only a column of sites names single contacts: other words may be a region's."""
+    labels = {str(condition.site), *(pulse.label for pulse in condition.pulses)}
+    named = {label for label in labels if pair_in(label)} | {pulse.site for pulse in condition.pulses}
+    return {contact for label in named if label and not label.isdecimal() for contact in contacts_in(label)}
+
+
+def _is_a_place(site: Site) -> bool:
+    return isinstance(site, int) or pair_in(site) is not None or (site.count("-") == 1 and site[-1].isdecimal())
+
+
+def _labelled(
+    values: np.ndarray,
+    times: np.ndarray,
+    recording: Recording,
+    channels: list[int],
+    conditions: list[_Condition],
+    counts: list[int],
+) -> "xr.DataArray":
     import xarray as xr
 
-    left_out = {*cut.bad, *(check.choice(name, "bad", cut.channels) for name in check.items(bad, "bad"))}
-    channels = [k for k, name in enumerate(cut.channels) if name not in left_out]
-    if not channels or len({cut.channels[k] for k in channels}) < len(channels):
-        raise InputError("needs one or more channels that are not bad, each with a name of its own", "source")
-    labels, is_artefact = cut.trial_labels or [], np.zeros(len(cut.time), bool)
-    if artefact is not None and artefact is not False:
-        low, high = check.pair(artefact, "artefact", "[from, to]")
-        is_artefact = (cut.time >= low - 1e-9) & (cut.time <= high + 1e-9) & (low < high)
-    for label in sites or ():
-        check.choice(label, "sites", dict.fromkeys(labels))
-    site_of, means = [sites.get(label) if sites else label for label in labels], {}
-    for site in dict.fromkeys(site for site in site_of if site is not None):
-        own = np.flatnonzero([other == site for other in site_of])
-        if trials is not None:
-            own = own[[check.integer(k, "trials", most=len(own) - 1) for k in check.items(trials, "trials")]]
-        mean, count = _mean(cut.values[own][..., channels], is_artefact, site)
-        coordinates = {
-            "time": ("time", cut.time.round(12), {"units": "s"}),
-            "electrode": [cut.channels[k] for k in channels],
-        }
-        means[site] = xr.DataArray(
-            mean, coordinates | {"trials": count}, ("time", "electrode"), attrs={"units": cut.unit}
-        )
-    return means
+    kept = [recording.channels[index] for index in channels]
+    currents = np.array([condition.pulses[0].current for condition in conditions], float)
+    coordinates = {
+        "site": np.array([condition.name for condition in conditions], object),
+        "time": ("time", times.round(_TIME_DIGITS), {"units": "s"}),
+        "electrode": [channel.name for channel in kept],
+        "trials": ("site", counts),
+        "current": ("site", currents, {"units": "mA"}),
+        "reference": ("electrode", [channel.reference for channel in kept]),
+    }
+    attributes: dict[str, object] = {"units": recording.unit}
+    if recording.contacts is not None:
+        kinds = {channel.name: channel.kind for channel in recording.channels}
+        attributes |= as_attributes(with_channel_kinds(recording.contacts, kinds))
+    if recording.is_simulated:
+        attributes["sites_from"] = "sweep"
+    return xr.DataArray(values, coordinates, ("site", "time", "electrode"), "observed", attributes)
 
 
-def _mean(trials: np.ndarray, is_artefact: np.ndarray, site: int | str) -> tuple[np.ndarray, int]:
-    """Of the trials without gaps, channel by channel: those with gaps would put steps into it."""
-    is_whole = np.isfinite(trials[:, ~is_artefact]).all(axis=1, keepdims=True)
-    if not is_whole.all():
-        count, at = (~is_whole).any(axis=(1, 2)).sum(), f" at {site}" * (site != "")
-        problem = f"{count} of {len(trials)} trial(s){at} have gaps, are marked bad or reach past the recording's ends"
-        warn(f"{problem}; where there are whole ones, only those count")
-    is_used = np.isfinite(trials) & (is_whole | ~is_whole.any(axis=0)) & ~is_artefact[:, None]
-    with np.errstate(invalid="ignore"):
-        return np.where(is_used, trials, 0).sum(axis=0, dtype=float) / is_used.sum(axis=0), int(
-            is_used.sum(axis=0).max()
-        )
-
-
-def _as_site(label: int | str) -> int | str:
-    return int(label) if isinstance(label, str) and label.isdecimal() else label
-
-
-def _joined(means: "dict[int | str, xr.DataArray]", keeps_site: bool) -> "xr.DataArray":
+def _joined(parts: "list[xr.DataArray]") -> "xr.DataArray":
     import xarray as xr
 
-    if not means:
+    if not parts:
         raise InputError("has no site", "source")
-    first, *others = means.values()
-    if len({round(float(mean.time[1] - mean.time[0]), 9) for mean in means.values()}) > 1:
+    if len({round(float(part.time[1] - part.time[0]), 9) for part in parts}) > 1:
         raise InputError("the sites' recordings must have the same sampling rate", "source")
-    observed, (site, *_) = first, means
-    if others or keeps_site or isinstance(site, int) or re.search(r"\d-.*\d$", site):
-        names = list(means) if all(isinstance(site, int | np.integer) for site in means) else list(map(str, means))
-        order = list(dict.fromkeys(name for mean in means.values() for name in mean.electrode.values))
-        observed = xr.concat(means.values(), "site", coords="minimal", compat="override", join="outer").sel(
-            electrode=order
-        )
-        observed = observed.assign_coords(site=names, trials=("site", [int(mean.trials) for mean in means.values()]))
-    return observed.rename("observed").assign_attrs(time_from="pulse")
+    observed = parts[0]
+    if len(parts) > 1:
+        references = {}
+        for part in parts:
+            references |= dict(zip(part.electrode.values.tolist(), part.reference.values.tolist(), strict=True))
+        bare = [_in_unit(part, observed.attrs["units"]).drop_vars("reference") for part in parts]
+        observed = xr.concat(bare, "site", coords="minimal", compat="override", join="outer")
+        observed = observed.sel(electrode=list(references))
+        observed = observed.assign_coords(reference=("electrode", list(references.values())))
+
+    names = observed.site.values.tolist()
+    are_nodes = all(isinstance(name, int | np.integer) for name in names)
+    return observed.assign_coords(site=names if are_nodes else list(map(str, names)))
+
+
+def _in_unit(part: "xr.DataArray", unit: str) -> "xr.DataArray":
+    own_unit = part.attrs["units"]
+    if own_unit in VOLTS and unit in VOLTS:
+        return part.copy(data=part.values * (VOLTS[own_unit] / VOLTS[unit]))
+    if own_unit != unit:
+        warn(f"the sites' recordings are in the units {unit!r} and {own_unit!r}, which are taken to be the same")
+    return part

@@ -15,6 +15,7 @@ _DELIMITERS = ("\t", ";", "|", ",", " ")  # a comma may be a decimal mark and a 
 _COMMENT = re.compile(COMMENT_MARK)
 _DECLARATION = re.compile(r'"?sep=(.)"?')  # a first line by which Excel is told the delimiter
 _NUMBER_WITH_COMMA = re.compile(r"-?\d+(,\d+)?([eE][-+]?\d+)?")
+_NO_VALUE = ("", "n/a", "na")
 
 
 class Rows(NamedTuple):
@@ -111,6 +112,9 @@ def _is_title(row: list[str], following: list[str], last: list[str], usually_fil
         return True
 
     is_above_numbers = any(map(is_number, following))
+    is_above_blanks = sum(cell.lower() in _NO_VALUE for cell in following) > 1  # data whose numbers are missing
+    if is_above_blanks and len(row) == len(following) == len(last) and len(words) >= usually_filled:
+        return False
     if not is_spaced and len(row) == len(last) and len(words) > usually_filled and is_above_numbers:
         return False  # the header of a table with an empty column
     if not any(map(is_number, last)):

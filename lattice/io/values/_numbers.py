@@ -1,23 +1,21 @@
 """One array of numbers from any file that can hold one: a lead field, a waveform, a list of onsets."""
 
 import math
+import re
 
 import numpy as np
 
 from lattice import _checks as check
 from lattice import _limits as limits
-from lattice._errors import InputError
+from lattice._errors import InputError, warn
 from lattice.io.formats import _signatures as formats
 from lattice.io.formats._arrays import Arrays, arrays_in
 from lattice.io.formats._detection import File, Source, source_of
 from lattice.io.formats._neuroimaging import vertex_values
 from lattice.io.formats._tables import table_in
-from lattice.io.text._cells import counts_up, heading_key, is_number
+from lattice.io.text._cells import counts_up, is_number
 from lattice.io.text._delimited import Delimited, TextOptions
-
-TIME_HEADINGS = ("t", "time", "times", "ts", "timems", "tms")
-
-_MILLISECOND_HEADINGS = {"ms", "tms", "timems"}
+from lattice.io.text._units import is_time, seconds_in
 
 
 def read_waveform(
@@ -29,7 +27,7 @@ def read_waveform(
 ) -> np.ndarray:
     """For a pulse's `waveform`: a column of values, or two columns of a time and a value.
 
-    Times are in seconds, or in ms if the heading says so. `variable` says which array or sheet, if there are several.
+    Times are in seconds, unless their heading has another unit. `variable` says which of several arrays or sheets.
     """
     options = TextOptions(encoding, decimal)
     with source_of(file, "file") as source:
@@ -49,6 +47,20 @@ def read_array(file: File, key: str, options: TextOptions, variable: str | None)
         return array_in(source, options, variable)
 
 
+def read_named_rows(file: File, key: str, variable: str | None) -> tuple[np.ndarray, list[str] | None]:
+    """The same, and the names of the rows if the file is a table with words in its first column."""
+    with source_of(file, key) as source:
+        if source.format in formats.TABLES:
+            table = table_in(source, TextOptions(), variable, "variable")
+            if table.width > 1 and not is_number(table.rows[-1][0]):
+                first = table.rows[0]
+                if not first[0] or counts_up(first[1:]) or not is_number(first[-1]):
+                    table.drop_first_row()
+                table.require_rectangle()
+                return table.numbers(range(1, table.width)), table.names(0).cells()
+        return array_in(source, TextOptions(), variable), None
+
+
 def array_in(source: Source, options: TextOptions, variable: str | None) -> np.ndarray:
     """The numbers in a file, as floats. `variable` says which array, map or sheet, if there are several."""
     if source.format in formats.VERTEX_MAPS:
@@ -62,12 +74,16 @@ def array_in(source: Source, options: TextOptions, variable: str | None) -> np.n
 
 def _as_seconds_and_values(columns: np.ndarray, table: Delimited) -> np.ndarray:
     """Puts the time first and into seconds, as far as the table's headings tell of it."""
-    headings = [heading_key(cell) for cell in (*table.rows[0], *table.comment)]
-    is_time_last = len(headings) > 1 and headings[-1] in (*TIME_HEADINGS, "s", "ms")
-    if is_time_last and headings[-2] not in TIME_HEADINGS:
+    headings = (table.comment if is_number(table.rows[0][-1]) else table.rows[0])[-2:]
+    are_times = [is_time(heading) or seconds_in(heading) is not None for heading in headings]
+    if are_times == [False, True]:
         columns = columns[:, ::-1]
-    to_seconds = 0.001 if _MILLISECOND_HEADINGS.intersection(headings) else 1
-    return columns * (to_seconds, 1)
+    units = [seconds_in(heading) for heading, is_clock in zip(headings, are_times, strict=True) if is_clock]
+    if not any(are_times) and headings and (bracketed := re.search(r"[(\[](.+)[)\]]", headings[0])):
+        units = [seconds_in(bracketed[1])]
+        if units == [None]:
+            warn(f"the times are taken to be in seconds, though their heading is {check.shown(headings[0])}")
+    return columns * (next(filter(None, units), 1), 1)
 
 
 def _numbers_in_table(table: Delimited) -> np.ndarray:

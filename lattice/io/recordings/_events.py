@@ -1,0 +1,141 @@
+"""Events from the rows of a BIDS events.tsv, or from annotations, which MNE gives the same columns."""
+
+import math
+import os
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from lattice._errors import InputError
+from lattice.io.formats._bids import MISSING, side_values, stated
+from lattice.io.formats._detection import recognised
+from lattice.io.formats._tables import table_in
+from lattice.io.recordings._recording import Event, Report
+from lattice.io.text._cells import heading_key, is_number, name_in
+from lattice.io.text._decoding import about_file
+from lattice.io.text._delimited import TextOptions
+
+# BIDS leaves the word after "electrical_stimulation_" to the researcher. These match a `heading_key`.
+_ABOUT_PULSES = r"(electrical|e)?(stimulation|stim)"
+_SITE = re.compile(rf"site|{_ABOUT_PULSES}(sites?|pair|electrodes?|contacts?|channels?)")
+_POLES = [re.compile(rf"({_ABOUT_PULSES})?{pole}(label|name)?") for pole in ("anode", "cathode")]
+_CURRENT = re.compile(rf"(?:current|{_ABOUT_PULSES}(?:current|amplitude|intensity))(?P<unit>[muµμ]?a)?")
+_FREQUENCY = re.compile(rf"{_ABOUT_PULSES}frequency(hz)?")
+_WIDTH = re.compile(rf"({_ABOUT_PULSES})?pulsewidth([muµμ]?s)?")
+_FORM = re.compile(rf"{_ABOUT_PULSES}type")
+
+_NUMBER = r"\d*[.,]?\d+(?:e[-+]?\d+)?"
+_MILLIAMPERES = {"a": 1e3, "ma": 1.0, "ua": 1e-3, "µa": 1e-3, "μa": 1e-3}
+_UNIT_WORDS = {"milliamp": "ma", "microamp": "ua", "amp": "a"}
+# Pulses have from 0.1 to some 20 mA, so the size of a bare number tells its unit.
+_MOST_AMPERES = 0.05
+_MOST_MILLIAMPERES = 50
+_GOOD = ("", "good", "ok")
+
+
+def read_events(file: str | os.PathLike[str], text: TextOptions, report: Report) -> list[Event]:
+    with about_file(file, "events") as path:
+        table = table_in(recognised(path, path.name), text)
+        if len(table) == 1 and not is_number(table.rows[0][0]):
+            return []
+        header = ["onset"] if is_number(table.rows[0][0]) else table.drop_first_row()
+        keys = [heading_key(cell) for cell in header]
+        if "onset" not in keys:
+            raise InputError("needs a column `onset`, in seconds, as a BIDS events.tsv has")
+        table.require_rectangle()
+
+        columns = {key: table.column(column).cells() for column, key in enumerate(keys[: table.width])}
+        onsets = table.numbers([keys.index("onset")], missing=["n/a"])[:, 0]
+        rows = []
+        for index, onset in enumerate(onsets.tolist()):
+            row: dict[str, object] = {key: cells[index] for key, cells in columns.items()}
+            if math.isfinite(onset):
+                rows.append(row | {"onset": onset})
+            elif row["onset"] == "n/a":  # which BIDS allows
+                report.leave_out("event", "without an onset", f"row {index + 1}")
+            else:
+                raise InputError(f"event {index + 1} has the onset {onset}; give it a time, or remove it")
+        return events_of_rows(rows, side_values(Path(path), "events.json"), report)
+
+
+def events_of_rows(
+    rows: Sequence[Mapping[str, object]], descriptions: Mapping[str, object], report: Report
+) -> list[Event]:
+    """`descriptions` are those of events.json, which may state the unit of the current."""
+    keyed = [{heading_key(str(key)): value for key, value in row.items()} for row in rows]
+    events = []
+    for row in keyed:
+        label = name_in(stated(row.get("trialtype")) or stated(row.get("value")))
+        events.append(event_of(float(str(row["onset"])), _number_in(stated(row.get("duration"))), label, row))
+
+    currents = _currents(keyed, descriptions, report)
+    return [
+        event if current is None else event._replace(current=current)
+        for event, current in zip(events, currents, strict=True)
+    ]
+
+
+def event_of(onset: float, duration: float, label: str, columns: Mapping[str, object] | None = None) -> Event:
+    """An annotation's words may state the current, as in "A1-A2 6 mA"."""
+    cells = {heading_key(str(key)): stated(value) for key, value in (columns or {}).items()}
+    poles = [_cell(cells, pole) for pole in _POLES]
+    site = _cell(cells, _SITE) or ("-".join(poles) if all(poles) else "")
+    status = cells.get("status", "").lower()
+    involved = re.split(r"\s*[,;]\s*", cells.get("electrodesinvolvedonset") or cells.get("channel", ""))
+    involved += re.split(r"\s*[,;]\s*", cells.get("electrodesinvolvedoffset", ""))
+    current = re.search(rf"(?<![\w.])({_NUMBER})\s*mA\b", label)
+    width = _cell(cells, _WIDTH)
+    if is_number(width):  # so that 0.001 and 0.0010 are one
+        width = f"{_number_in(width):g}"
+    return Event(
+        onset,
+        duration,
+        label,
+        site=name_in(site),
+        current=_number_in(current[1]) if current else None,
+        settings=(f"width {width}" if width else "", _cell(cells, _FORM).lower()),
+        frequency=_number_in(_cell(cells, _FREQUENCY)),
+        status="" if status in _GOOD else status,
+        channels=() if "all" in map(str.lower, involved) else tuple(filter(None, involved)),
+    )
+
+
+def _cell(cells: Mapping[str, str], heading: re.Pattern[str]) -> str:
+    return next((cell for key, cell in cells.items() if cell and heading.fullmatch(key)), "")
+
+
+def _number_in(cell: str) -> float:
+    """The number with which a cell begins, or 0."""
+    number = re.match(_NUMBER, cell.lower().lstrip("+-"))
+    return float(number[0].replace(",", ".")) if number else 0.0
+
+
+def _currents(rows: list[dict[str, object]], descriptions: Mapping[str, object], report: Report) -> list[float | None]:
+    """Each row's current in mA. Its unit is in the cell, in the heading or in events.json, or else is guessed."""
+    heading = next((match for row in rows for key in row if (match := _CURRENT.fullmatch(key))), None)
+    if heading is None:
+        return [None] * len(rows)
+    cells = [stated(row.get(heading[0])).lower().lstrip("+-") for row in rows]
+    parsed = [re.fullmatch(rf"({_NUMBER})\s*([muµμ]?a)?", cell) for cell in cells]
+    unreadable = {cell for cell, match in zip(cells, parsed, strict=True) if cell not in MISSING and not match}
+
+    unit = heading["unit"] or _described_unit(heading[0], descriptions)
+    bare = [_number_in(match[1]) for match in parsed if match and not match[2]]
+    if bare and not unit:
+        usual = np.median([number for number in bare if number] or [0])
+        unit = "a" if usual < _MOST_AMPERES else "ma" if usual < _MOST_MILLIAMPERES else "ua"
+        report.notes.append(f"the currents state no unit, and by their size are taken to be in {unit[:-1]}A")
+    if unreadable:
+        report.notes.append(f"these currents are no number with a unit, and count as unknown: {sorted(unreadable)}")
+    return [round(_number_in(match[1]) * _MILLIAMPERES[match[2] or unit], 9) if match else None for match in parsed]
+
+
+def _described_unit(key: str, descriptions: Mapping[str, object]) -> str:
+    for heading, description in descriptions.items():
+        if heading_key(heading) == key and isinstance(description, Mapping):
+            unit = stated(description.get("Units")).lower()
+            unit = next((short for word, short in _UNIT_WORDS.items() if unit.startswith(word)), unit)
+            return unit if unit in _MILLIAMPERES else ""
+    return ""

@@ -1,0 +1,119 @@
+"""Which events are pulses, and which mark a stretch of the recording that cannot be used."""
+
+import re
+from collections.abc import Collection
+from typing import NamedTuple
+
+import numpy as np
+
+from lattice import _checks as check
+from lattice._errors import warn
+from lattice.io.anatomy._names import pair_in
+from lattice.io.recordings._recording import Event, Report
+
+_STIMULATION = re.compile(r"stim|puls|spes|tms|ccep", re.IGNORECASE)
+_OTHER_SENSES = re.compile(r"audi|visual|photic|tactile|sham", re.IGNORECASE)
+_BEGINNING = re.compile(r"(?<![a-z])(on|start(s|ed)?|begins?)(?![a-z])", re.IGNORECASE)
+_REMARK = re.compile(
+    r"(?<![a-z])(off|offset|stop(s|ped)?|end(s|ed)?|paused?|block|no|done|finished)(?![a-z])", re.IGNORECASE
+)
+_ARTEFACT = re.compile(r"art[ei]fact", re.IGNORECASE)
+_SEIZURE = re.compile(r"seizure|after.?discharge", re.IGNORECASE)
+_NOTE = re.compile(r"sleep|wake|eyes|segment|boundary|recording|comment|impedance", re.IGNORECASE)
+
+_SAME_TIME = 1e-3  # s; rows that are closer than a pulse is wide list one pulse twice
+_LEAST_IN_A_TRAIN = 2  # periods, for which a row must last to be a train
+
+
+class Sorted(NamedTuple):
+    pulses: list[Event]  # in order, each labelled with where it was given
+    gaps: list[Event]  # MNE's BAD stretches, whose samples count as missing
+    disturbances: list[Event]  # artefacts, seizures and trains, which spoil each trial that they touch
+
+
+def sort_events(events: list[Event], wanted: Collection[str], report: Report) -> Sorted:
+    """A label that is `wanted` marks a pulse, whatever it says."""
+    gaps = []
+    disturbances = []
+    others = []
+    for event in sorted(events, key=lambda event: event.onset):
+        if event.label.upper().startswith("BAD"):
+            gaps.append(event)
+        elif is_disturbance(event) and event.label not in wanted:
+            disturbances.append(event._replace(channels=()) if _SEIZURE.search(event.label) else event)
+        else:
+            others.append(event)
+
+    candidates = _without_headings(_said_to_be_pulses(others, wanted))
+    trains = [event for event in candidates if event.duration * event.frequency >= _LEAST_IN_A_TRAIN]
+    if trains and len(trains) == len(candidates):
+        warn("each row is a train of pulses, and only its beginning is cut out. Give the pulses' times as `events`")
+    elif trains:
+        disturbances += [train._replace(label="train of pulses", channels=()) for train in trains]
+        candidates = [event for event in candidates if event not in trains]
+
+    chosen = set(candidates)
+    for event in others:
+        if event not in chosen:
+            report.leave_out("event", "no single pulse at a site", f"{event.label!r} at {event.onset:.2f} s")
+    pulses = [event._replace(label=event.site or event.label) for event in candidates]
+    return Sorted(_each_once(pulses, report), gaps, disturbances)
+
+
+def is_disturbance(event: Event) -> bool:
+    """Whether it marks a bad stretch. A pulse's own artefact is left to the option `artefact`."""
+    if event.label.upper().startswith("BAD"):
+        return True
+    is_artefact = _ARTEFACT.search(event.label) and not _STIMULATION.search(event.label)
+    return bool(is_artefact or _SEIZURE.search(event.label))
+
+
+def _said_to_be_pulses(events: list[Event], wanted: Collection[str]) -> list[Event]:
+    """Those with a site; or else those whose words say so; or else all but the usual notes."""
+    named = [event for event in events if event.site or event.label in wanted]
+    if any(event.site for event in named):
+        return named
+
+    plain = [event for event in events if not _is_remark(event.label)]
+    by_word = [event for event in plain if _STIMULATION.search(event.label)]
+    by_word = [event for event in by_word if not _BEGINNING.search(event.label)] or by_word
+    by_pair = [event for event in plain if pair_in(event.label)]
+    by_pair = [event for event in by_pair if not _BEGINNING.search(event.label)] or by_pair
+    likeliest, passed_over = (by_pair, by_word) if len(by_pair) > len(by_word) else (by_word, by_pair)
+    chosen = {*likeliest, *named}
+    if not wanted and (doubtful := sorted({event.label for event in passed_over if event not in chosen})):
+        warn(f"the events {check.shown(doubtful)} are taken for notes. If they are pulses, name them in `sites`")
+    if chosen:
+        return [event for event in events if event in chosen]
+
+    plain = [event for event in plain if not _NOTE.search(event.label)]
+    if words := sorted({event.label for event in plain if event.label and not event.label.isdecimal()}):
+        warn(f"no event says that it is a pulse, so {check.shown(words)} are taken as such. Choose with `sites`")
+    return plain
+
+
+def _is_remark(label: str) -> bool:
+    return any(pattern.search(label) for pattern in (_REMARK, _OTHER_SENSES, _ARTEFACT))
+
+
+def _without_headings(events: list[Event]) -> list[Event]:
+    """A row that lasts over several much shorter ones is the heading of their block."""
+    onsets = np.array([event.onset for event in events])
+    ends = onsets + [event.duration for event in events]
+    kept = []
+    for event, end in zip(events, ends, strict=True):
+        is_inside = (onsets >= event.onset) & (ends <= end) & (ends - onsets < event.duration / 2)
+        if is_inside.sum() < 2:
+            kept.append(event)
+    return kept
+
+
+def _each_once(pulses: list[Event], report: Report) -> list[Event]:
+    kept: list[Event] = []
+    for pulse in pulses:
+        if kept and pulse.label == kept[-1].label and pulse.onset - kept[-1].onset < _SAME_TIME:
+            kept[-1] = kept[-1]._replace(status=kept[-1].status or pulse.status)
+            report.leave_out("event", "listed twice", f"{pulse.label!r} at {pulse.onset:.2f} s")
+        else:
+            kept.append(pulse)
+    return kept
