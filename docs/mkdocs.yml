@@ -23,6 +23,7 @@ nav:
       - docs/sweeps.md
       - docs/analysis.md
       - docs/cortex.md
+      - docs/recordings.md
       - docs/inference.md
       - docs/bifurcation.md
       - docs/files.md

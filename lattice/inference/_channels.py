@@ -193,7 +193,7 @@ def _in_montage(
             continue
         if (first, second) in of_pair or (second, first) in of_pair:
             sign = 1 if (first, second) in of_pair else -1
-            channel = of_pair[(first, second)[::sign]]
+            channel = of_pair[(first, second) if sign == 1 else (second, first)]
             columns[row] = sign * values[..., channel]
             used.add(channel)
         elif first in of_contact and second in of_contact:

@@ -40,9 +40,8 @@ def stimuli_of(
     if "site" not in observed.coords:
         raise InputError("needs a coordinate `site` with the stimulated nodes")
     mover = PulseMover(setup, keeps_shape=keeps_shape(observed))
-    labels = [
-        int(site) if isinstance(site, float) and site.is_integer() else site for site in observed.site.values.tolist()
-    ]
+    labels = observed.site.values.tolist()
+    labels = [int(label) if isinstance(label, float) and label.is_integer() else label for label in labels]
     found = [_stimulus_at(label, mover, contacts) for label in labels]
     indices = [index for index, stimulus in enumerate(found) if stimulus is not None]
     stimuli = [stimulus for stimulus in found if stimulus is not None]

@@ -268,7 +268,7 @@ def _joined(parts: "list[xr.DataArray]") -> "xr.DataArray":
         raise InputError("the sites' recordings must have the same sampling rate", "source")
     observed = parts[0]
     if len(parts) > 1:
-        references = {}
+        references: dict[str, str] = {}
         for part in parts:
             references |= dict(zip(part.electrode.values.tolist(), part.reference.values.tolist(), strict=True))
         bare = [_in_unit(part, observed.attrs["units"]).drop_vars("reference") for part in parts]

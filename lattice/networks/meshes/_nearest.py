@@ -43,7 +43,7 @@ def _nearest_in_triangles(places: np.ndarray, corners: np.ndarray, normals: np.n
     """The foot of the perpendicular if it lies in the triangle, and otherwise the nearest point of a side."""
     sides = np.roll(corners, -1, axis=-2) - corners
     from_corners = places[..., None, :] - corners
-    is_over_it = (_dot(np.cross(sides, from_corners), normals[..., None, :]) >= 0).all(axis=-1)
+    is_over_it = _dot(np.cross(sides, from_corners), normals[..., None, :]).min(axis=-1) >= 0
     feet = places - _dot(from_corners[..., 0, :], normals)[..., None] * normals
 
     shares = (_dot(from_corners, sides) / _dot(sides, sides)).clip(0, 1)

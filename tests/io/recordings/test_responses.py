@@ -14,6 +14,7 @@ import lattice as lt
 
 pytestmark = pytest.mark.usefixtures("in_tmp")
 NAMES, RATE, PULSES = ["A1", "A2", "B1"], 250, [(1, "A1-A2"), (3, "B1-B2"), (5, "A1-A2"), (7, "B1-B2")]
+SITES = ["A1-A2", "B1-B2"]
 LAG = np.arange(RATE) / RATE
 SHAPE = np.outer([30, -10, 5], np.sin(9 * LAG) * np.exp(-5 * LAG))
 LONG = np.zeros((3, 10 * RATE))
@@ -22,10 +23,14 @@ for size, (onset, _) in zip((1, 4, 3, 6), PULSES, strict=True):
     LONG[:, onset * RATE] = 190  # the artefact
 
 
-def check(observed, sizes=(2, 5), channels=slice(None)):
+def check(observed, sizes=(2, 5), channels=slice(None), stimulated=()):
+    """`stimulated` has the site of each size, whose own contacts must be blank."""
     assert observed.sel(time=0).isnull().all()
     after = observed.sel(time=slice(0.011, 0.9)).transpose(..., "electrode", "time")
-    assert_allclose(after.squeeze(), np.multiply.outer(sizes, SHAPE[channels, 3:226]).squeeze(), atol=0.01)
+    expected = np.multiply.outer(sizes, SHAPE[:, 3:226])
+    for index, site in enumerate(stimulated):
+        expected[index, np.isin(NAMES, site.split("-"))] = np.nan
+    assert_allclose(after.squeeze(), expected[:, channels].squeeze(), atol=0.01)
 
 
 def write_edf(name, notes):
@@ -37,11 +42,11 @@ def write_edf(name, notes):
 def test_edf_with_annotations():
     notes = [[onset, 0, f"stim {site}"] for onset, site in PULSES] + [[2.5, 0, "eyes open"]]
     observed = lt.read_responses(write_edf("it.edf", notes), sites={"stim A1-A2": 4, "stim B1-B2": 9})
-    check(observed)
+    check(observed, stimulated=SITES)
     assert observed.site.values.tolist() == [4, 9] and observed.trials.values.tolist() == [2, 2]
-    check(lt.read_responses("it.edf", trials=[1], bad=["A1"]), (3, 6), slice(1, None))
+    check(lt.read_responses("it.edf", trials=[1], bad=["A1"]), (3, 6), slice(1, None), SITES)
     with pytest.warns(lt.InputWarning, match="1 of 2 trial.* marked bad"):
-        check(lt.read_responses(write_edf("bad.edf", [*notes, [5.2, 0.1, "BAD movement"]])), (1, 5))
+        check(lt.read_responses(write_edf("bad.edf", [*notes, [5.2, 0.1, "BAD movement"]])), (1, 5), stimulated=SITES)
 
 
 def test_bids():
@@ -52,7 +57,7 @@ def test_bids():
     )
     Path("sub-1_channels.tsv").write_text("name\ttype\tstatus\nA1\tSEEG\tgood\nA2\tSEEG\tgood\nB1\tSEEG\tbad\n")
     observed = lt.read_responses("sub-1_ieeg.edf")
-    check(observed, channels=slice(2))
+    check(observed, channels=slice(2), stimulated=SITES)
     assert observed.site.values.tolist() == ["A1-A2", "B1-B2"]
     with pytest.raises(lt.InputError, match="not in milliseconds or samples"):
         lt.read_responses("sub-1_ieeg.edf", events=[1000, 3000])
@@ -63,9 +68,9 @@ def test_mne():
     raw.set_annotations(mne.Annotations([onset for onset, _ in PULSES], 0, [site for _, site in PULSES]))
     epochs = mne.Epochs(raw, tmin=-0.1, tmax=0.95, baseline=None, preload=True, verbose="error")
     for source in (raw, epochs, {3: epochs["A1-A2"].average(), 8: epochs["B1-B2"].average()}):
-        check(lt.read_responses(source))
+        check(lt.read_responses(source), stimulated=SITES)
     epochs.info["bads"] = ["A1"]
-    check(lt.read_responses(epochs), channels=slice(1, None))
+    check(lt.read_responses(epochs), channels=slice(1, None), stimulated=SITES)
 
 
 def test_matlab_and_tables():

@@ -1,0 +1,131 @@
+"""Which pulses, trials and channels of a recording count."""
+
+import tracemalloc
+from pathlib import Path
+
+import edfio
+import mne
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import lattice as lt
+
+pytestmark = pytest.mark.usefixtures("in_tmp")
+RATE = 100
+SITE = "electrical_stimulation_site"
+CURRENT = "electrical_stimulation_current"
+
+
+def write(sizes, notes=(), names=("B1", "B2"), rows=None):
+    """An EDF in which each channel steps to sizes[onset] for 0.2 s after each onset."""
+    signal = np.zeros(60 * RATE)
+    for onset, size in sizes.items():
+        signal[round(onset * RATE) + 5 : round(onset * RATE) + 25] = size
+    signals = [edfio.EdfSignal(signal, RATE, label=name, physical_dimension="uV") for name in names]
+    edfio.Edf(signals, annotations=[edfio.EdfAnnotation(*note) for note in notes]).write("sub-1_ieeg.edf")
+    if rows:
+        pd.DataFrame(rows).to_csv("sub-1_events.tsv", sep="\t", index=False, na_rep="n/a")
+    return "sub-1_ieeg.edf"
+
+
+def pulse(onset, site="A1-A2", **columns):
+    return {"onset": onset, "duration": 0.001, "trial_type": "electrical_stimulation", SITE: site, **columns}
+
+
+def heights(observed):
+    return observed.sel(time=0.1).values.round(1).tolist()
+
+
+@pytest.mark.parametrize("label", ["A1-A2", "stim", "Stim on", "SPES A1-2 6 mA"])
+def test_notes_are_no_pulses(label):
+    notes = [(5, None, label), (10, None, label), (20, None, "stim off"), (30, 2, "seizure"), (40, None, "sleep")]
+    observed = lt.read_responses(write({5: 1, 10: 3}, notes))
+    assert observed.trials.sum() == 2 and np.ravel(heights(observed)).tolist() == [2, 2]
+    assert "stim off" in observed.left_out
+
+
+def test_headings_trains_and_any_status_but_good_are_left_out():
+    rows = [pulse(1, duration=50), pulse(5), pulse(10, status="wrongpair"), pulse(15), pulse(21)]
+    rows.append(pulse(20, duration=3, electrical_stimulation_frequency=50))
+    observed = lt.read_responses(write({5: 1, 10: 90, 15: 3, 21: 90}, rows=rows))
+    assert heights(observed) == [[2, 2]] and observed.trials == 2
+
+
+def test_an_artefact_on_one_channel_costs_only_that():
+    artefact = {"onset": 10.1, "duration": 1, "trial_type": "artefact", "electrodes_involved_onset": "B2,C1"}
+    assert heights(lt.read_responses(write({5: 1, 10: 3}, rows=[pulse(5), pulse(10), artefact]))) == [[2, 1]]
+
+
+def test_a_close_pair_costs_only_its_own_trials():
+    sizes = {5: 2, 10: 2, 15: 90, 15.3: 90, 20: 2}
+    with pytest.warns(lt.InputWarning, match="next pulse"):
+        observed = lt.read_responses(write(sizes, rows=list(map(pulse, sizes))))
+    assert observed.time[-1] == 1 and heights(observed) == [[2, 2]] and observed.trials == 3
+
+
+@pytest.mark.parametrize("cells", [(0.002, 0.006), (2, 6), (2000, 6000), ("2.0 mA", "6000 µA")])
+def test_currents_stay_apart_in_any_unit(cells):
+    rows = [pulse(onset, **{CURRENT: cell}) for onset, cell in zip((5, 10), cells, strict=True)]
+    observed = lt.read_responses(write({5: 2, 10: 6}, rows=rows))
+    assert observed.site.values.tolist() == ["A1-A2 (2 mA)", "A1-A2 (6 mA)"]
+    assert observed.current.values.tolist() == [2, 6] and heights(observed) == [[2, 2], [6, 6]]
+
+
+def test_stimulated_and_bad_contacts_are_found_under_any_spelling():
+    names = ["EEG A 01-Ref", "A2-A3", "POL A3", "A10", "EEG B1-Ref"]
+    Path("sub-1_channels.tsv").write_text("name\tstatus\nB1\tbad\n")
+    observed = lt.read_responses(write({5: 1}, names=names, rows=[pulse(5)]), sites={"A1-A2": 7})
+    assert_allclose(heights(observed), [[np.nan, np.nan, 1, 1]])
+
+
+def test_side_files_are_inherited_but_not_from_another_run():
+    folder = Path("set/sub-1/ieeg")
+    folder.mkdir(parents=True)
+    recording = Path(write({5: 1, 10: 3})).rename(folder / "sub-1_task-a_run-1_ieeg.edf")
+    pd.DataFrame([pulse(5)]).to_csv("set/task-a_events.tsv", sep="\t", index=False)
+    pd.DataFrame([pulse(10)]).to_csv(folder / "sub-1_task-a_run-2_events.tsv", sep="\t", index=False)
+    assert heights(lt.read_responses(recording)) == [[1, 1]]
+
+
+def test_each_channel_has_its_own_unit_and_rate():
+    def signal(label, rate, unit, size):
+        values = size * np.sin(np.arange(10 * rate) / rate * 5)
+        return edfio.EdfSignal(values, rate, label=label, physical_dimension=unit)
+
+    signals = [signal("A", 400, "uV", 50), signal("B", 100, "mV", 0.05), signal("C", 100, "@V", 50)]
+    content = edfio.Edf([*signals, signal("SpO2", 1, "%", 1)]).to_bytes()
+    Path("it.edf").write_bytes(content.replace(b"@V ", "µV".encode(), 1))
+    observed = lt.read_responses("it.edf", events=[2]).dropna("time")
+    assert observed.units == "uV" and "SpO2" in observed.left_out and len(observed) > 400
+    assert_allclose(observed.T, [50 * np.sin(5 * (observed.time + 2))] * 3, atol=0.03)
+
+
+def test_only_the_epochs_of_an_edf_are_in_memory():
+    signals = [edfio.EdfSignal(np.arange(400_000.0) % 99, 1000, label=f"B{number}") for number in range(8)]
+    edfio.Edf(signals, annotations=[edfio.EdfAnnotation(onset, None, "stim") for onset in (9, 99)]).write("long.edf")
+    lt.read_responses("long.edf")
+    tracemalloc.start()
+    lt.read_responses("long.edf")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < Path("long.edf").stat().st_size / 3
+
+
+def test_epochs_keep_their_sites_as_objects_and_as_a_table():
+    raw = mne.io.read_raw_edf(write({5: 1, 10: 3}), verbose="error")
+    extras = [{SITE: "A1-A2"}, {SITE: "A2-A3"}]
+    raw.set_annotations(mne.Annotations([5, 10], 0, "electrical_stimulation", extras=extras))
+    options = {"tmin": -0.1, "tmax": 0.5, "baseline": None, "preload": True, "verbose": "error"}
+    assert heights(1e6 * lt.read_responses(mne.Epochs(raw, **options))) == [[1, 1], [3, 3]]
+
+    raw.set_annotations(mne.Annotations([5, 10], 0, ["A1-A2", "A2-A3"]))
+    mne.Epochs(raw, **options).to_data_frame().to_csv("epochs.csv")
+    assert heights(lt.read_responses("epochs.csv")) == [[1, 1], [3, 3]]
+
+
+def test_a_file_for_each_site_is_brought_to_one_unit():
+    name = write({5: 1, 10: 3}, [(5, None, "stim"), (10, None, "stim"), (20, None, "stim off")])
+    observed = lt.read_responses({3: name, 4: mne.io.read_raw_edf(name, verbose="error")})
+    assert heights(observed) == [[2, 2], [2, 2]] and observed.trials.values.tolist() == [2, 2]
