@@ -42,9 +42,7 @@ def scores(network: lt.Network, eeg: xr.DataArray, lead_field: np.ndarray, site:
         return lt.Simulation(lt.JansenRit(**parameters), network, [lt.Pulse(site, add=strength, duration=0.01)])
 
     electrodes = {"gain": lead_field[is_fitted], "reference": "average"}
-    found = lt.fit(
-        simulation(R=10), eeg[:, is_fitted], electrodes=electrodes, free=FREE, population=30, generations=20
-    )
+    found = lt.fit(simulation(R=10), eeg[:, is_fitted], electrodes=electrodes, free=FREE, population=30, generations=20)
     best = {name: float(found[name]) for name in FREE}
 
     output = simulation(**best).run(WINDOW[1], response=False).output.interp(time=eeg.time).values

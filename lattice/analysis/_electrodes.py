@@ -23,7 +23,7 @@ from lattice.io.values._numbers import read_named_rows
 from lattice.networks._described import mesh_in
 from lattice.networks._places import with_coordinates
 
-_QUADRANTS = ("lower left", "lower right", "upper left", "upper right")
+QUADRANTS = ("lower left", "lower right", "upper left", "upper right")
 _BORDER_SLACK = 1e-9  # mm, so that rounding does not leave out a node that lies on an electrode's border
 _DENSE_MARGIN = 100_000  # with this many weights more than a half-full matrix has, a dense product pays
 
@@ -256,7 +256,7 @@ def _from_areas(
         names, centres, half_size = _grid(places[:, :2], grid)
     else:
         _, centres, half_size = _grid(places[:, :2], (2, 2))
-        names = list(_QUADRANTS)
+        names = list(QUADRANTS)
 
     positions = with_coordinates(places, centres.shape[1])
     rows = []

@@ -17,7 +17,7 @@ from lattice.networks.meshes._nearest import nearest_on
 # A brain shifts by up to a centimetre under a grid, and a shaft's last contacts lie in the skull.
 _ASTRAY = 10.0  # mm outside the cortex, or for a grid's contact also under it
 _MOST_ASTRAY = 0.15  # of the contacts; with more, the whole implant is in the wrong place
-_USUAL_GRID_GAP = 5.0  # mm; the median for a grid that has been put on its cortex is about half of this at most
+_USUAL_GRID_GAP = 5.0  # mm; half of a grid's pitch; from further off, neighbouring contacts see much the same
 _CLEARANCE = 0.1  # mm; on the surface itself the gain is the mean of both sides
 _SAME_ORIGIN = 2.0  # mm; frames that are closer than the error of a contact's place need not be told apart
 _HEMISPHERE_WIDTH = 0.6  # of its length; a hemisphere has about 0.4, and a whole brain 0.8
@@ -56,14 +56,19 @@ def placed_on(tissue: xr.Dataset, contacts: xr.DataArray, *, refuses: bool = Fal
     is_beyond = _in_the_other_hemisphere(mesh, places)
     nearest = nearest_on(mesh, places)
     is_astray = is_beyond | (np.where(is_grid, abs(nearest.heights), nearest.heights) > _ASTRAY)
+    gaps = abs(nearest.heights[is_grid & ~is_beyond])
 
-    if misfit := _misfit(nearest.heights[~is_beyond], is_astray[~is_beyond], is_grid[~is_beyond]):
+    if misfit := _misfit(is_astray[~is_beyond]):
         sizes = f"They span {np.ptp(places, axis=0).max():.3g} mm, and it {np.ptp(mesh.vertices, axis=0).max():.3g} mm"
         message = f"the contacts do not lie at the cortex: {misfit}. {sizes}; {both}. {_REMEDY}"
         if refuses:
             raise InputError(message)
         warn(message)
         notes.append(message)
+    elif gaps.size and np.median(gaps) > _USUAL_GRID_GAP:
+        problem = f"half of the grids' contacts are over {np.median(gaps):.1f} mm off the cortex"
+        notes.append(f"{problem}, so the surface may be another head's: {both}")
+        warn(notes[-1])
     elif affine is None and (doubt := _doubt(own_frame, surface_frame)):
         warn(f"{both}. {doubt}")
 
@@ -76,14 +81,12 @@ def placed_on(tissue: xr.Dataset, contacts: xr.DataArray, *, refuses: bool = Fal
     return Placement(contacts.copy(data=places).assign_attrs(frame=frames.SURFACE), is_astray, notes)
 
 
-def _misfit(heights: np.ndarray, is_astray: np.ndarray, is_grid: np.ndarray) -> str:
-    """What shows that the contacts of this hemisphere do not belong to it, if anything does."""
-    if not len(heights):
+def _misfit(is_astray: np.ndarray) -> str:
+    """What shows that the contacts on this side of the head do not belong to the surface, if anything does."""
+    if not len(is_astray):
         return "all lie beside this hemisphere, where the other one would be"
     if is_astray.mean() > _MOST_ASTRAY:
-        return f"{is_astray.sum()} of {len(heights)} are over {_ASTRAY:g} mm off it"
-    if is_grid.any() and (gap := np.median(abs(heights[is_grid]))) > _USUAL_GRID_GAP:
-        return f"half of the grids' contacts are over {gap:.1f} mm off it"
+        return f"{is_astray.sum()} of {len(is_astray)} are over {_ASTRAY:g} mm off it"
     return ""
 
 

@@ -1,6 +1,7 @@
 """Which channels are compared, what each sees of the tissue, and what it is measured against."""
 
-from collections import defaultdict
+import re
+from collections import Counter, defaultdict
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ from scipy import sparse
 
 from lattice import _checks as check
 from lattice._errors import InputError, warn
-from lattice.analysis._electrodes import Electrodes, electrodes_over, nearest_nodes
+from lattice.analysis._electrodes import QUADRANTS, Electrodes, electrodes_over, nearest_nodes
 from lattice.analysis._placing import placed_on
 from lattice.analysis._references import Reference, montage_of
 from lattice.io.anatomy._contacts import carried_contacts
@@ -23,6 +24,7 @@ LONE_NODE_ELECTRODE = {"gain": [[1.0]]}
 """The default electrodes of a single node: its output as it is."""
 
 _AVERAGE = "average"
+_LOCAL = re.compile("bipolar|laplac|local|adjacent|neighbo", re.IGNORECASE)
 _OWN_ELECTRODES = ("at", "grid", "gain", "over", "names")  # any of these replaces the recording's contacts
 
 
@@ -50,12 +52,14 @@ def electrodes_for(
     tissue = network_dataset(network)
     carried = carried_contacts(observed)
     has_own = any(options.get(key) is not None for key in _OWN_ELECTRODES)
+    channels = list(map(str, observed.electrode.values)) if "electrode" in observed.dims else []
+    are_quadrants = bool(match_names(channels, QUADRANTS))  # the default electrodes, which only a simulation records
 
     if not options and len(network) == 1:
         electrodes = electrodes_over(tissue, gain=LONE_NODE_ELECTRODE["gain"])
-    elif carried is None or has_own:
-        if not has_own and not options and observed.attrs.get("time_from") == "pulse":
-            _require_quadrants(observed, electrodes_over(tissue))
+    elif carried is None or has_own or are_quadrants:
+        if channels and not (options or are_quadrants) and observed.attrs.get("time_from") == "pulse":
+            raise _missing_contacts(observed)
         electrodes = electrodes_over(tissue, **options)
     else:
         carried = _at_the_tissue(carried, tissue, notes)
@@ -115,14 +119,11 @@ def common_references(references: list[str]) -> dict[str, np.ndarray]:
     return {reference: np.array(members[reference]) for reference in members if reference and is_common(reference)}
 
 
-def _require_quadrants(observed: xr.DataArray, quadrants: Electrodes) -> None:
-    """Without contacts the electrodes are the four quadrants, which only a simulation records."""
-    names = list(map(str, observed.electrode.values)) if "electrode" in observed.dims else []
-    if names and not match_names(names, quadrants.names):
-        remedy = 'Give their places or a lead field, as in {"at": "electrodes.tsv"}'
-        notes = observed.attrs.get("notes", "").splitlines()
-        why = "".join(f" ({note})" for note in notes if note.startswith("the contacts"))
-        raise InputError(f"are required, since the recording brings no contacts{why}. {remedy}")
+def _missing_contacts(observed: xr.DataArray) -> InputError:
+    notes = observed.attrs.get("notes", "").splitlines()
+    why = "".join(f" ({note})" for note in notes if note.startswith("the contacts"))
+    remedy = 'Give their places or a lead field, as in {"at": "electrodes.tsv"}'
+    return InputError(f"are required, since the recording brings no contacts{why}. {remedy}")
 
 
 def _has_pairs_as_sites(observed: xr.DataArray) -> bool:
@@ -133,6 +134,10 @@ def _at_the_tissue(contacts: xr.DataArray, tissue: xr.Dataset, notes: list[str])
     """In the tissue's frame, and without those that lie away from it."""
     if not tissue.attrs["placed"]:
         raise InputError("the graph has no positions, so the contacts cannot be placed. Give a lead field as `gain`")
+    if pairs := [name for name in contacts.electrode.values.tolist() if pair_in(name)]:
+        warn(
+            f"{check.shown(pairs)} are named like pairs, but are modelled as single contacts. Give those of each pair"
+        )
     placement = placed_on(tissue, contacts, refuses=True)
     notes += placement.notes
     if placement.is_astray.any():
@@ -145,13 +150,15 @@ def _as_recorded(
     names: list[str], values: np.ndarray, references: list[str], electrodes: Electrodes, notes: list[str]
 ) -> Channels:
     """A channel is one electrode, or the difference of two if its name or its own reference says so."""
+    names, references = _without_common_ending(names, references, electrodes.names)
     single = match_names(names, electrodes.names)
     shared = common_references(references)
     terms: dict[int, tuple[int, ...]] = {}
     for channel, name in enumerate(names):
         if channel in single:
             other = None if references[channel] in shared else index_of(references[channel], electrodes.names)
-            terms[channel] = (single[channel],) if other in (None, single[channel]) else (single[channel], other or 0)
+            contact = single[channel]
+            terms[channel] = (contact,) if other is None or other == contact else (contact, other)
         elif pair := pair_among(name, electrodes.names):
             terms[channel] = pair
     _report_unknown([name for channel, name in enumerate(names) if channel not in terms], names, electrodes, notes)
@@ -163,6 +170,9 @@ def _as_recorded(
         matrix[row, list(rows)] = (1, -1)[: len(rows)]
         labels.append("-".join(electrodes.names[index] for index in rows))
         left.append(references[channel] if len(rows) == 1 and not pair_in(labels[-1]) else "")
+    if local := sorted({reference for reference in left if _LOCAL.search(reference)}):
+        problem = f"the reference {check.shown(local)} differs from channel to channel, but their names do not say how"
+        warn(f'{problem}, so it is not applied. Name each channel by its pair, as in "A1-A2"')
     if pairs := sum(len(rows) == 2 for rows in terms.values()):
         notes.append(f"{pairs} channel(s) are compared with the difference of two contacts")
 
@@ -173,6 +183,20 @@ def _as_recorded(
     else:
         seen = electrodes.only([rows[0] for rows in terms.values()])
     return Channels(values[..., list(terms)], seen, left)
+
+
+def _without_common_ending(names: list[str], references: list[str], known: list[str]) -> tuple[list[str], list[str]]:
+    """In "A1-G2", "A2-G2" and so on, an ending that is no electrode names the channels' reference."""
+    parts = [name.rpartition("-") for name in names]
+    counts = Counter(ending for beginning, _, ending in parts if index_of(beginning, known) is not None)
+    plain_names = list(names)
+    own_references = list(references)
+    for index, (beginning, _, ending) in enumerate(parts):
+        is_unmatched = index_of(names[index], known) is None and pair_among(names[index], known) is None
+        if is_unmatched and counts[ending] >= LEAST_IN_AN_AVERAGE:
+            plain_names[index] = beginning
+            own_references[index] = references[index] or ending
+    return plain_names, own_references
 
 
 def _in_montage(

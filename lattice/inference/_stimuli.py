@@ -21,6 +21,7 @@ from lattice.networks._selection import middle_node
 Places = tuple[tuple[float, ...], ...]
 
 _CONDITION = re.compile(r" \(.*\)$")  # as `read_responses` writes after a site with several currents
+_ROUNDING = 1e-9  # in spacings: a node exactly on a disk's edge belongs to it
 _OUT_OF_REACH = 15.0  # mm from both contacts; there a pair's field is under 1 % of that at 2 mm
 
 
@@ -69,6 +70,11 @@ def keeps_shape(observed: xr.DataArray) -> bool:
     return "site_x" not in observed.coords and observed.attrs.get("sites_from") != "sweep"
 
 
+def has_no_place(pulse: Pulse) -> bool:
+    """Whether `where` is left as it is by default."""
+    return isinstance(pulse.where, str) and pulse.where == "centre"
+
+
 class PulseMover:
     """Moves the first pulse to a node, a region or contacts."""
 
@@ -82,7 +88,7 @@ class PulseMover:
         self._pulse: Pulse = first.input
         self._region = first.region
         self._keeps_shape = keeps_shape
-        self._has_no_place = isinstance(self._pulse.where, str) and self._pulse.where == "centre"
+        self._has_no_place = has_no_place(self._pulse)
 
     def to_region(self, site: int | str, region: Region) -> Stimulus:
         """Several nodes are stimulated as they are. A single one becomes the middle of the pulse's shape."""
@@ -124,7 +130,7 @@ class PulseMover:
         node = int(nearest.nodes[0])
         if isinstance(shape, dict) and "disk" in shape:
             centre = node if network.kind == "surface" else middle[: network.places.shape[1]].tolist()
-            is_inside = network.distances(centre) <= shape["radius"] + 1e-9 * network.spacing
+            is_inside = network.distances(centre) <= shape["radius"] + _ROUNDING * network.spacing
             return Region(np.flatnonzero(is_inside), len(network)) | nearest
         if size in (1, len(network)) or not construction_of(network).has_places:
             return nearest
@@ -151,9 +157,10 @@ def _stimulus_at(label: int | str, mover: PulseMover, contacts: Contacts) -> Sti
         if named is not None:
             places = contacts.places[list(named)]
             if not contacts.are_carried:
-                node = int(network.near(places.mean(axis=0)).nodes[0])
+                middle = places.mean(axis=0)[: network.places.shape[1]]  # contacts may lie high above a flat sheet
+                node = int(network.near(middle).nodes[0])
                 return mover.to_contacts(node if site == label else label, places, are_carried=False)
-            return mover.to_contacts(label, places, are_carried=True) if _reach(network, places) else None
+            return mover.to_contacts(label, places, are_carried=True) if _can_stimulate(network, places) else None
         if site.isdecimal():
             site = int(site)
         elif pair_in(site):
@@ -188,7 +195,7 @@ def _nearest(network: Network, place: np.ndarray) -> Region:
     return network.region(int(_distances(network, place).argmin()))
 
 
-def _reach(network: Network, places: np.ndarray) -> bool:
+def _can_stimulate(network: Network, places: np.ndarray) -> bool:
     """Whether contacts at these places can stimulate the tissue. A connectome's node stands for all around it."""
     allowed = max(_OUT_OF_REACH, 2 * network.spacing)
     return min(_distances(network, place).min() for place in places) <= allowed

@@ -15,7 +15,7 @@ from lattice._errors import InputError, warn, within
 from lattice.analysis._electrodes import Electrodes
 from lattice.engine.points._setup import Setup
 from lattice.inference._channels import common_references, electrodes_for, matched_channels
-from lattice.inference._stimuli import Stimulus, keeps_shape, stimuli_of
+from lattice.inference._stimuli import Stimulus, has_no_place, keeps_shape, stimuli_of
 from lattice.io.recordings._tables import SECONDS
 
 DIMS = ("site", "time", "electrode")
@@ -141,6 +141,10 @@ def target_of(observed: xr.DataArray, setup: Setup, electrode_options: Mapping[s
         if "site" in observed.dims:
             indices, stimuli = stimuli_of(observed, setup, contacts, notes)
             observed = observed.isel(site=indices)
+        elif contacts.are_carried and any(
+            has_no_place(first.input) and first.profile is None for first in setup.pulses[:1]
+        ):
+            warn("the recording names no site, so the pulse stays at the network's centre. Give it a place")
         missing = [name for name in DIMS if name not in observed.dims]
         observed = observed.expand_dims(missing).transpose(*DIMS).sortby("time")
 

@@ -93,3 +93,15 @@ def test_a_large_batch_is_predicted_in_pieces_with_the_same_losses(monkeypatch):
     whole = fitted(lt.Pulse(to=300), observed)
     monkeypatch.setattr("lattice.inference._fit._MOST_VALUES", 20 * observed.size)
     assert fitted(lt.Pulse(to=300), observed).tried_loss.values == pytest.approx(whole.tried_loss.values, rel=1e-12)
+
+
+def test_an_ending_that_all_channels_share_is_their_reference():
+    observed = traces(lt.Pulse(to=300), reference="B1").drop_sel(electrode="B1")
+    observed = observed.assign_coords(electrode=[f"{name}-G2" for name in observed.electrode.values])
+    assert fitted(lt.Pulse(to=300), observed).loss < 1e-12
+
+
+def test_a_local_reference_that_cannot_be_applied_is_named():
+    observed = traces(lt.Pulse(to=300)).assign_coords(reference="bipolar")
+    with pytest.warns(lt.InputWarning, match="Name each channel by its pair"):
+        fitted(lt.Pulse(to=300), observed)

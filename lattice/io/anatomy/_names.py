@@ -15,6 +15,7 @@ _DASH = re.compile("[-\u2013\u2212]")
 # A contact is some letters and a number. The second of a pair may be its number alone, as in "A1-2".
 _CONTACT = r"[^\W\d_][\w'\u2019]*?\d+"
 _PAIR = re.compile(rf"(?<![\w'])({_CONTACT})\s*[-\u2013\u2212]\s*({_CONTACT}|\d+)(?![\w'.])")
+_LISTED_PAIR = re.compile(r"\W*([^\W\d_]+'?\d+)(?:[\s,;/+_'\"]+)([^\W\d_]+'?\d+)\W*")  # "A1 A2" or "[A1, A2]"
 
 
 @lru_cache(maxsize=2**14)
@@ -68,7 +69,8 @@ def index_of(name: str, known: Sequence[str]) -> int | None:
 
 def pair_in(label: str) -> tuple[str, str] | None:
     """The two contacts in words such as "A1-A2", "A1-2" or "stim A1-A2 6 mA", going by their form alone."""
-    match = _PAIR.search(label)
+    closed_up = re.sub(r"(?<=[^\W\d]) (?=\d)|(?<=') (?=\d)", "", label)  # "LA 1-LA 2"
+    match = _PAIR.search(label) or _PAIR.fullmatch(closed_up) or _LISTED_PAIR.fullmatch(label)
     if match is None or bare_name(match[0]) == bare_name(match[1]):
         return None
     first, second = match.groups()

@@ -51,6 +51,15 @@ def involving(contacts: Collection[str], names: Sequence[str]) -> list[int]:
     return [index for index, name in enumerate(names) if wanted & contacts_in(name)] if wanted else []
 
 
+def average_groups(channels: list[Channel]) -> dict[str, list[int]]:
+    """The channels over which an average may have been taken, by its name: all of them, and then those of each type."""
+    groups = {"average": list(range(len(channels)))}
+    kinds = dict.fromkeys(channel.kind for channel in channels)
+    for kind in kinds if len(kinds) > 1 else ():
+        groups[f"average of {kind}"] = [index for index, channel in enumerate(channels) if channel.kind == kind]
+    return groups
+
+
 def add_up_to_zero(values: np.ndarray) -> bool:
     """Whether values[time, channel] are measured against their own average."""
     whole = values[np.isfinite(values).all(axis=1)]

@@ -3,15 +3,19 @@
 import math
 import os
 import re
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 
-from lattice._errors import InputError
+from lattice import _checks as check
+from lattice._errors import InputError, warn
+from lattice.io.anatomy._names import pair_in
 from lattice.io.formats._bids import MISSING, side_values, stated
 from lattice.io.formats._detection import recognised
 from lattice.io.formats._tables import table_in
+from lattice.io.recordings._pulses import says_stimulation
 from lattice.io.recordings._recording import Event, Report
 from lattice.io.text._cells import heading_key, is_number, name_in
 from lattice.io.text._decoding import about_file
@@ -24,8 +28,10 @@ _POLES = [re.compile(rf"({_ABOUT_PULSES})?{pole}(label|name)?") for pole in ("an
 _CURRENT = re.compile(rf"(?:current|{_ABOUT_PULSES}(?:current|amplitude|intensity))(?P<unit>[muµμ]?a)?")
 _FREQUENCY = re.compile(rf"{_ABOUT_PULSES}frequency(hz)?")
 _WIDTH = re.compile(rf"({_ABOUT_PULSES})?pulsewidth([muµμ]?s)?")
+_NO_SITE = re.compile("trialtype|electrodesinvolved|channel|note|status|desc|comment")
 _FORM = re.compile(rf"{_ABOUT_PULSES}type")
 
+_SEPARATOR = r"\s*[,;]\s*|(?<=\d)\s+"  # in a list of channels
 _NUMBER = r"\d*[.,]?\d+(?:e[-+]?\d+)?"
 _MILLIAMPERES = {"a": 1e3, "ma": 1.0, "ua": 1e-3, "µa": 1e-3, "μa": 1e-3}
 _UNIT_WORDS = {"milliamp": "ma", "microamp": "ua", "amp": "a"}
@@ -70,6 +76,8 @@ def events_of_rows(
         label = name_in(stated(row.get("trialtype")) or stated(row.get("value")))
         events.append(event_of(float(str(row["onset"])), _number_in(stated(row.get("duration"))), label, row))
 
+    if not any(event.site for event in events):
+        _warn_of_values(keyed, events)
     currents = _currents(keyed, descriptions, report)
     return [
         event if current is None else event._replace(current=current)
@@ -81,10 +89,10 @@ def event_of(onset: float, duration: float, label: str, columns: Mapping[str, ob
     """An annotation's words may state the current, as in "A1-A2 6 mA"."""
     cells = {heading_key(str(key)): stated(value) for key, value in (columns or {}).items()}
     poles = [_cell(cells, pole) for pole in _POLES]
-    site = _cell(cells, _SITE) or ("-".join(poles) if all(poles) else "")
+    site = _cell(cells, _SITE) or ("-".join(poles) if all(poles) else "") or _pair_among(cells)
     status = cells.get("status", "").lower()
-    involved = re.split(r"\s*[,;]\s*", cells.get("electrodesinvolvedonset") or cells.get("channel", ""))
-    involved += re.split(r"\s*[,;]\s*", cells.get("electrodesinvolvedoffset", ""))
+    involved = re.split(_SEPARATOR, cells.get("electrodesinvolvedonset") or cells.get("channel", ""))
+    involved += re.split(_SEPARATOR, cells.get("electrodesinvolvedoffset", ""))
     current = re.search(rf"(?<![\w.])({_NUMBER})\s*mA\b", label)
     width = _cell(cells, _WIDTH)
     if is_number(width):  # so that 0.001 and 0.0010 are one
@@ -104,6 +112,23 @@ def event_of(onset: float, duration: float, label: str, columns: Mapping[str, ob
 
 def _cell(cells: Mapping[str, str], heading: re.Pattern[str]) -> str:
     return next((cell for key, cell in cells.items() if cell and heading.fullmatch(key)), "")
+
+
+def _pair_among(cells: Mapping[str, str]) -> str:
+    """The site, if a column of another name holds nothing but a pair of contacts."""
+    others = (cell for key, cell in cells.items() if not _NO_SITE.match(key))
+    return next((cell for cell in others if "-".join(pair_in(cell) or ()) == cell != ""), "")
+
+
+def _warn_of_values(rows: list[dict[str, object]], events: list[Event]) -> None:
+    """Codes that recur under one label may stand for sites, which would then be averaged together."""
+    values = defaultdict(list)
+    for row, event in zip(rows, events, strict=True):
+        values[event.label].append(stated(row.get("value")))
+    for label, codes in values.items():
+        if says_stimulation(label) and 1 < len(set(codes)) <= len(codes) / 2:
+            problem = f"the events {label!r} name no site, but differ in `value`: {check.shown(sorted(set(codes)))}"
+            warn(f"{problem}. They are averaged together; if they should not be, add a column `site`")
 
 
 def _number_in(cell: str) -> float:

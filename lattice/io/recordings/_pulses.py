@@ -60,12 +60,17 @@ def sort_events(events: list[Event], wanted: Collection[str], report: Report) ->
     return Sorted(_each_once(pulses, report), gaps, disturbances)
 
 
+def says_stimulation(label: str) -> bool:
+    return _STIMULATION.search(label) is not None
+
+
 def is_disturbance(event: Event) -> bool:
     """Whether it marks a bad stretch. A pulse's own artefact is left to the option `artefact`."""
     if event.label.upper().startswith("BAD"):
         return True
-    is_artefact = _ARTEFACT.search(event.label) and not _STIMULATION.search(event.label)
-    return bool(is_artefact or _SEIZURE.search(event.label))
+    is_of_a_pulse = event.site or says_stimulation(event.label) or pair_in(event.label)
+    is_marked = _ARTEFACT.search(event.label) or (event.status == "bad" and event.duration > 0)
+    return bool((is_marked and not is_of_a_pulse) or _SEIZURE.search(event.label))
 
 
 def _said_to_be_pulses(events: list[Event], wanted: Collection[str]) -> list[Event]:
@@ -75,7 +80,7 @@ def _said_to_be_pulses(events: list[Event], wanted: Collection[str]) -> list[Eve
         return named
 
     plain = [event for event in events if not _is_remark(event.label)]
-    by_word = [event for event in plain if _STIMULATION.search(event.label)]
+    by_word = [event for event in plain if says_stimulation(event.label)]
     by_word = [event for event in by_word if not _BEGINNING.search(event.label)] or by_word
     by_pair = [event for event in plain if pair_in(event.label)]
     by_pair = [event for event in by_pair if not _BEGINNING.search(event.label)] or by_pair

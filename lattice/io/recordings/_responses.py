@@ -1,6 +1,7 @@
 """`read_responses`: from a recording to the mean response at each stimulated site."""
 
 import os
+import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -12,8 +13,8 @@ import numpy as np
 from lattice import _checks as check
 from lattice._errors import InputError, warn
 from lattice.io.anatomy._contacts import as_attributes, with_channel_kinds
-from lattice.io.anatomy._names import contacts_in, pair_in
-from lattice.io.recordings._channels import add_up_to_zero, good_channels, involving
+from lattice.io.anatomy._names import contacts_in, index_of, pair_in
+from lattice.io.recordings._channels import add_up_to_zero, average_groups, good_channels, involving
 from lattice.io.recordings._events import read_events
 from lattice.io.recordings._pulses import Sorted, is_disturbance, sort_events
 from lattice.io.recordings._recording import VOLTS, Event, Recording, Report
@@ -81,7 +82,7 @@ def read_responses(
     report = Report()
     parts = [_responses_in(single, site, options, report) for site, single in sources.items()]
     observed = _joined(parts)
-    if observed.sizes["site"] == 1 and not (is_by_site or sites or _is_a_place(observed.site.item())):
+    if observed.sizes["site"] == 1 and not (is_by_site or sites or _is_a_place(observed)):
         observed = observed.isel(site=0).drop_vars("site")
 
     for line in (*report.notes, *(f"left out {line}" for line in report.lines())):
@@ -122,13 +123,13 @@ def _responses_in(source: object, site: Site | None, options: _Options, report: 
     values = np.empty((len(conditions), len(trials.times), len(channels)))
     kept: list[_Condition] = []
     counts = []
-    are_averaged = []
+    averaged = average_groups([recording.channels[index] for index in channels])
     for condition in conditions:
         mean = trials.mean(_chosen(condition.pulses, options.trials), str(condition.name))
         if not mean.trials:
             report.leave_out("site", "without a good trial", str(condition.name))
             continue
-        are_averaged.append(add_up_to_zero(mean.values))
+        averaged = {name: group for name, group in averaged.items() if add_up_to_zero(mean.values[:, group])}
         for index in involving(_stimulated_contacts(condition), names):
             mean.values[:, index] = np.nan
             report.leave_out("trace", "from a stimulated contact", f"{names[index]} for {condition.name}")
@@ -138,9 +139,9 @@ def _responses_in(source: object, site: Site | None, options: _Options, report: 
     if not kept:
         raise InputError(f"has no trial that can be used. Left out: {'; '.join(report.lines())[:1000]}", "source")
 
-    if all(are_averaged):
-        for index in channels:
-            recording.channels[index].reference = "average"
+    for name, group in averaged.items():
+        for index in group:
+            recording.channels[channels[index]].reference = name
     return _labelled(values[: len(kept)], trials.times, recording, channels, kept, counts)
 
 
@@ -226,8 +227,12 @@ def _stimulated_contacts(condition: _Condition) -> set[str]:
     return {contact for label in named if label and not label.isdecimal() for contact in contacts_in(label)}
 
 
-def _is_a_place(site: Site) -> bool:
-    return isinstance(site, int) or pair_in(site) is not None or (site.count("-") == 1 and site[-1].isdecimal())
+def _is_a_place(observed: "xr.DataArray") -> bool:
+    """Whether the only site is a node, a pair or a contact, and not a mere word for the pulses."""
+    site = observed.site.item()
+    if isinstance(site, int) or pair_in(site) or re.search(r"\d-.*\d$", site):
+        return True
+    return index_of(site, observed.attrs.get("contact_names") or observed.electrode.values.tolist()) is not None
 
 
 def _labelled(
@@ -270,7 +275,8 @@ def _joined(parts: "list[xr.DataArray]") -> "xr.DataArray":
     if len(parts) > 1:
         references: dict[str, str] = {}
         for part in parts:
-            references |= dict(zip(part.electrode.values.tolist(), part.reference.values.tolist(), strict=True))
+            for name, reference in zip(part.electrode.values.tolist(), part.reference.values.tolist(), strict=True):
+                references[name] = references.get(name) or reference
         bare = [_in_unit(part, observed.attrs["units"]).drop_vars("reference") for part in parts]
         observed = xr.concat(bare, "site", coords="minimal", compat="override", join="outer")
         observed = observed.sel(electrode=list(references))

@@ -9,7 +9,7 @@ import numpy as np
 from lattice import _checks as check
 from lattice._errors import InputError, warn
 from lattice.io.anatomy._contacts import read_contact_table, stated_frame
-from lattice.io.anatomy._names import match_names
+from lattice.io.anatomy._names import match_names, pair_in
 from lattice.io.formats._bids import side_files, side_rows, side_values, stated
 from lattice.io.recordings._events import read_events
 from lattice.io.recordings._pulses import is_disturbance
@@ -29,6 +29,16 @@ def add_events(recording: Recording, path: Path, text: TextOptions, report: Repo
     for file in side_files(path, "events.tsv")[:1]:
         if listed := read_events(file, text, report):
             recording.events = listed + [event for event in recording.events if is_disturbance(event)]
+
+
+def warn_of_unread_sites(recording: Recording, path: Path, text: TextOptions) -> None:
+    """A Raw that mne-bids has not read lacks the columns of events.tsv."""
+    if any(event.site or pair_in(event.label) for event in recording.events):
+        return
+    for file in side_files(path, "events.tsv")[:1]:
+        if any(event.site for event in read_events(file, text, Report())):
+            problem = f"{file.name} names the sites and the status of the pulses, but the Raw's annotations do not"
+            warn(f"{problem}. Read it with mne_bids.read_raw_bids, or give that file as `events`")
 
 
 def add_channels(recording: Recording, path: Path, text: TextOptions, *, has_status: bool) -> None:

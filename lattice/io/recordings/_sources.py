@@ -28,6 +28,8 @@ def recording_of(source: object, layout: Layout, report: Report, *, reads_events
     if hasattr(source, "ch_names"):
         recording = recording_of_mne(source, report)
         if file := file_of(source):
+            if reads_events:
+                _side_files.warn_of_unread_sites(recording, file, layout.text)
             _side_files.add_channels(recording, file, layout.text, has_status=_is_from_mne_bids(source))
             _side_files.add_contacts(recording, file, layout.text, report)
         return recording

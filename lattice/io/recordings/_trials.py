@@ -41,6 +41,7 @@ class Trials:
         self._events = events
         self._channels = channels
         self._names = [recording.channels[index].name for index in channels]
+        self._all_names = [channel.name for channel in recording.channels]
         self._report = report
         self._onsets = np.array([] if recording.is_cut else [pulse.onset for pulse in events.pulses])
 
@@ -125,7 +126,7 @@ class Trials:
         is_usable[involving(pulse.channels, self._names)] = False
         for stretch in self._events.disturbances:
             if self._touches(stretch, pulse):
-                if not stretch.channels:
+                if not involving(stretch.channels, self._all_names):  # it names none, or none that is known
                     self._leave_out(pulse, f"during {stretch.label!r}")
                     return np.zeros_like(is_usable)
                 is_usable[involving(stretch.channels, self._names)] = False

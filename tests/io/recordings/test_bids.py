@@ -33,7 +33,7 @@ def test_the_page_recovers_the_truth(path):
     names = {}
     exec(re.search(r"```py\n(.*?)```", PAGE, re.DOTALL)[1], names)
     found = names["found"]
-    assert (found.R, found.B) == pytest.approx((TRUTH["R"], TRUTH["B"]), rel=0.01)
+    assert pytest.approx((TRUTH["R"], TRUTH["B"]), rel=0.01) == (found.R, found.B)
     assert found.variance_explained > 0.999 and found.scale == pytest.approx(1e-4, rel=0.02)
     assert found.site.values.tolist() == SITES
     assert "under the surface" in found.notes and "moved by 23.2 mm" in found.notes and "G9" in found.left_out

@@ -129,3 +129,24 @@ def test_a_file_for_each_site_is_brought_to_one_unit():
     name = write({5: 1, 10: 3}, [(5, None, "stim"), (10, None, "stim"), (20, None, "stim off")])
     observed = lt.read_responses({3: name, 4: mne.io.read_raw_edf(name, verbose="error")})
     assert heights(observed) == [[2, 2], [2, 2]] and observed.trials.values.tolist() == [2, 2]
+
+
+@pytest.mark.parametrize(
+    ("column", "site"), [("stim_site", "LA 1-LA 2"), (SITE, "LA1, LA2"), (SITE, "LA1"), ("target", "LA1-LA2")]
+)
+def test_a_site_is_found_in_other_columns_and_forms(column, site):
+    row = {"onset": 5, "duration": 0, "trial_type": "stimulation", column: site}
+    observed = lt.read_responses(write({5: 1}, names=["LA01", "B1"], rows=[row]))
+    assert observed.site.values.tolist() == [site]
+    assert_allclose(heights(observed), [[np.nan, 1]])
+
+
+def test_sites_that_would_be_averaged_together_are_named():
+    rows = [{"onset": 5 * k, "duration": 0, "trial_type": "stimulation", "value": k % 2} for k in range(1, 5)]
+    with pytest.warns(lt.InputWarning, match="differ in `value`"):
+        lt.read_responses(write({5: 1}, rows=rows))
+    name = write({5: 1}, [(5, None, "stim"), (10, None, "stim")], rows=[pulse(5), pulse(10, "A2-A3")])
+    with pytest.warns(lt.InputWarning, match="read_raw_bids"):
+        lt.read_responses(mne.io.read_raw_edf(name, verbose="error"))
+    with pytest.warns(lt.InputWarning, match="A1-A2.*A2-A3"):
+        lt.read_responses(name, events=[5, 10])
