@@ -9,7 +9,7 @@ import xarray as xr
 
 from lattice import _checks as check
 from lattice._bars import with_bar
-from lattice._errors import InputError
+from lattice._errors import InputError, warn
 from lattice._labelled import Variables
 from lattice.backends._choice import Compute
 from lattice.engine._choosing import for_work
@@ -279,6 +279,8 @@ class Locator:
 
     def _next_site_variables(self, search: Search, comparison: _Comparison) -> Variables:
         if self._setup.pulses[0].profile is not None or any(site.contacts for site in self._target.stimuli or ()):
+            if self._next_sites:
+                warn("`next_sites` is not used, since the pulse has a strength of its own on each node")
             return {}  # a field or a map has no one node to be moved to
         next_site = NextSite(search, self._target, self._places, self._setup.network)
         return next_site.variables(comparison.healthy, comparison.focal, comparison.misfit.margin, self._next_sites)

@@ -23,6 +23,7 @@ def fitted(pulse, observed, backend="numba", **options):
     return lt.fit(simulation, observed, electrodes={"at": AT, **options}, **search)
 
 
+@pytest.mark.slow
 def test_each_site_has_its_own_field_and_current(backend):
     sites = {"A1-A2": 4, "B2-B1": 1, "A2-A1": 4}
     pulses = [lt.Pulse(contacts=[AT[name] for name in site.split("-")], add=100 * sites[site]) for site in sites]

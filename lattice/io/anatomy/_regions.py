@@ -17,6 +17,7 @@ from lattice.io.text._cells import counts_up, heading_key, is_number
 from lattice.io.text._delimited import Delimited, TextOptions
 
 _VERTEX_HEADINGS = ("vertex", "vertices", "vertexid", "vertexindex", "vertexnumber", "vertno", "node")
+_REGION_HEADINGS = ("region", "label", "name", "parcel")
 
 
 def read_regions(files: Sequence[File], sizes: Sequence[int], encoding: str | None = None) -> np.ndarray:
@@ -99,7 +100,8 @@ def _regions_in_table(source: Source, options: TextOptions, size: int) -> np.nda
     others = [column for column in range(table.width) if column != vertex_column]
     if not others:
         raise InputError("lists vertices, but has no column with their regions")
-    regions = _cells(table, others[-1:])
+    named = [column for column, key in enumerate(keys) if headed is not None and key in _REGION_HEADINGS]
+    regions = _cells(table, named[-1:] or others[-1:])
     if vertex_column is None:
         return regions
     if len(table) != size or not _numbers_each_once(table.column(vertex_column).cells()):
@@ -109,7 +111,8 @@ def _regions_in_table(source: Source, options: TextOptions, size: int) -> np.nda
 
 def _numbers_each_once(cells: list[str]) -> bool:
     """Whether the cells count up from 0 or 1, in any order."""
-    return all(map(str.isdecimal, cells)) and counts_up(sorted(cells, key=int))
+    whole = [cell.removesuffix(".0") for cell in cells]
+    return all(map(str.isdecimal, whole)) and counts_up(sorted(whole, key=int))
 
 
 def _cells(table: Delimited, columns: Sequence[int]) -> np.ndarray:

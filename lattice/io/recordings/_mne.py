@@ -37,7 +37,7 @@ def read_with_mne(path: Path) -> Any:
 
 def file_of(source: Any) -> Path | None:
     """The file that a Raw was read from, beside which the BIDS files may be."""
-    files = {file for file in getattr(source, "filenames", ()) if file}
+    files = {file for file in source.filenames if file} if hasattr(source, "first_time") else set()
     return Path(files.pop()) if len(files) == 1 else None
 
 

@@ -13,9 +13,9 @@ from lattice.io.recordings._recording import Event, Report
 
 _STIMULATION = re.compile(r"stim|puls|spes|tms|ccep", re.IGNORECASE)
 _OTHER_SENSES = re.compile(r"audi|visual|photic|tactile|sham", re.IGNORECASE)
-_BEGINNING = re.compile(r"(?<![a-z])(on|start(s|ed)?|begins?)(?![a-z])", re.IGNORECASE)
+_BEGINNING = re.compile(r"(?<![a-z])(on|start(s|ed)?|begins?)(?![a-z\d'])", re.IGNORECASE)
 _REMARK = re.compile(
-    r"(?<![a-z])(off|offset|stop(s|ped)?|end(s|ed)?|paused?|block|no|done|finished)(?![a-z])", re.IGNORECASE
+    r"(?<![a-z])(off|offset|stop(s|ped)?|end(s|ed)?|paused?|block|no|done|finished)(?![a-z\d'])", re.IGNORECASE
 )
 _ARTEFACT = re.compile(r"art[ei]fact", re.IGNORECASE)
 _SEIZURE = re.compile(r"seizure|after.?discharge", re.IGNORECASE)

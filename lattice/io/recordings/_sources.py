@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from lattice import _checks as check
-from lattice._errors import InputError
+from lattice._errors import InputError, warn
 from lattice.io.formats import _signatures as formats
 from lattice.io.formats._arrays import arrays_in
 from lattice.io.formats._detection import recognised
@@ -30,6 +30,8 @@ def recording_of(source: object, layout: Layout, report: Report, *, reads_events
         if file := file_of(source):
             if reads_events:
                 _side_files.warn_of_unread_sites(recording, file, layout.text)
+            elif source.first_time and ".fif" not in file.name:  # only a FIF begins later than 0 by itself
+                warn(f"the Raw has lost its first {source.first_time:g} s, and `events` count from where it now begins")
             _side_files.add_channels(recording, file, layout.text, has_status=_is_from_mne_bids(source))
             _side_files.add_contacts(recording, file, layout.text, report)
         return recording

@@ -15,7 +15,7 @@ _DELIMITERS = ("\t", ";", "|", ",", " ")  # a comma may be a decimal mark and a 
 _COMMENT = re.compile(COMMENT_MARK)
 _DECLARATION = re.compile(r'"?sep=(.)"?')  # a first line by which Excel is told the delimiter
 _NUMBER_WITH_COMMA = re.compile(r"-?\d+(,\d+)?([eE][-+]?\d+)?")
-_NO_VALUE = ("", "n/a", "na")
+_NO_VALUE = ("n/a", "na", "#n/a")
 
 
 class Rows(NamedTuple):
@@ -112,9 +112,10 @@ def _is_title(row: list[str], following: list[str], last: list[str], usually_fil
         return True
 
     is_above_numbers = any(map(is_number, following))
-    is_above_blanks = sum(cell.lower() in _NO_VALUE for cell in following) > 1  # data whose numbers are missing
-    if is_above_blanks and len(row) == len(following) == len(last) and len(words) >= usually_filled:
-        return False
+    is_above_blanks = following[1:].count("") > 1 or any(cell.lower() in _NO_VALUE for cell in following[1:])
+    is_above_a_name = row[0].lower() == "name" and following[0][:1].isalnum()
+    if (is_above_blanks or is_above_a_name) and len(row) == len(following) == len(last) == len(words):
+        return False  # the header over a first row whose numbers are missing
     if not is_spaced and len(row) == len(last) and len(words) > usually_filled and is_above_numbers:
         return False  # the header of a table with an empty column
     if not any(map(is_number, last)):

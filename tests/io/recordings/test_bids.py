@@ -1,6 +1,7 @@
 """The manual's page, on a folder whose truth is known."""
 
 import re
+from functools import partial
 from pathlib import Path
 
 import mne_bids
@@ -29,7 +30,8 @@ def path(written, monkeypatch):
     return written
 
 
-def test_the_page_recovers_the_truth(path):
+def test_the_page_recovers_the_truth(path, monkeypatch):
+    monkeypatch.setattr(lt, "fit", partial(lt.fit, population=8, generations=15))  # the defaults take minutes
     names = {}
     exec(re.search(r"```py\n(.*?)```", PAGE, re.DOTALL)[1], names)
     found = names["found"]

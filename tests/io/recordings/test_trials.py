@@ -75,7 +75,7 @@ def test_currents_stay_apart_in_any_unit(cells):
 
 def test_stimulated_and_bad_contacts_are_found_under_any_spelling():
     names = ["EEG A 01-Ref", "A2-A3", "POL A3", "A10", "EEG B1-Ref"]
-    Path("sub-1_channels.tsv").write_text("name\tstatus\nB1\tbad\n")
+    Path("sub-1_channels.tsv").write_text("name\tnotch\tstatus\nB1\tnone\tbad\nA10\t50\tgood\n")
     observed = lt.read_responses(write({5: 1}, names=names, rows=[pulse(5)]), sites={"A1-A2": 7})
     assert_allclose(heights(observed), [[np.nan, np.nan, 1, 1]])
 
