@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from lattice import _checks as check
 from lattice._errors import InputError, warn
 from lattice.io.anatomy._contacts import GRID, kinds_of
 from lattice.networks import _frames as frames
@@ -75,7 +74,7 @@ def placed_on(tissue: xr.Dataset, contacts: xr.DataArray, *, refuses: bool = Fal
     is_under = is_grid & ~is_astray & (nearest.heights < _CLEARANCE)
     if is_under.any():
         places = np.where(is_under[:, None], nearest.points + _CLEARANCE * nearest.outwards, places)
-        names = check.shown(contacts.electrode.values[is_under].tolist())
+        names = ", ".join(contacts.electrode.values[is_under])
         depth = abs(nearest.heights[is_under]).max()
         notes.append(f"{is_under.sum()} grid contact(s) up to {depth:.1f} mm under the surface are put on it: {names}")
     return Placement(contacts.copy(data=places).assign_attrs(frame=frames.SURFACE), is_astray, notes)

@@ -135,9 +135,7 @@ def _at_the_tissue(contacts: xr.DataArray, tissue: xr.Dataset, notes: list[str])
     if not tissue.attrs["placed"]:
         raise InputError("the graph has no positions, so the contacts cannot be placed. Give a lead field as `gain`")
     if pairs := [name for name in contacts.electrode.values.tolist() if pair_in(name)]:
-        warn(
-            f"{check.shown(pairs)} are named like pairs, but are modelled as single contacts. Give those of each pair"
-        )
+        warn(f"{check.shown(pairs)} are named like pairs, but are modelled as single contacts. Give those of each pair")
     placement = placed_on(tissue, contacts, refuses=True)
     notes += placement.notes
     if placement.is_astray.any():

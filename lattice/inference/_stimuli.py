@@ -159,6 +159,8 @@ def _stimulus_at(label: int | str, mover: PulseMover, contacts: Contacts) -> Sti
             if not contacts.are_carried:
                 middle = places.mean(axis=0)[: network.places.shape[1]]  # contacts may lie high above a flat sheet
                 node = int(network.near(middle).nodes[0])
+                if not _can_stimulate(network, places):
+                    warn(f"the contacts of the site {site} lie far from this tissue; its nearest part is stimulated")
                 return mover.to_contacts(node if site == label else label, places, are_carried=False)
             return mover.to_contacts(label, places, are_carried=True) if _can_stimulate(network, places) else None
         if site.isdecimal():

@@ -22,6 +22,8 @@ _OUTPUTS = (
     "experiment.toml",
     "summary.csv",
     "figure.png",
+    "observed.png",
+    "observed-contacts.png",
     "movie.mp4",
     "movie.gif",
     "electrodes.edf",

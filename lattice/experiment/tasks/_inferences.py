@@ -1,6 +1,7 @@
 """The tasks [fit] and [locate], which compare the simulation with a recording."""
 
 import hashlib
+import warnings
 import zipfile
 from collections.abc import Callable
 from contextlib import suppress
@@ -9,7 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from lattice._errors import InputError, within
+from lattice._errors import InputError, InputWarning, within
 from lattice.backends._choice import Compute
 from lattice.engine.points._setup import Setup
 from lattice.experiment.documents._document import Table
@@ -44,6 +45,8 @@ class Inference(Task):
         table = table_of(reader.document, name)
 
         self._hidden_focus: np.ndarray | None = None  # its nodes, if the recording is made up
+        self._observed: xr.DataArray | None = None  # if it is not
+        self._uses_carried_contacts = False
         self._search: Fit | Locator
         with within(name):
             reader.resolve_electrode_paths(table.get("electrodes"))
@@ -63,6 +66,8 @@ class Inference(Task):
         return self._run(context, None)
 
     def run_to_file(self, context: RunContext, work: Path, path: Path, experiment: str) -> None:
+        if self._observed is not None:
+            self._draw_recording(self._observed, path.parent)
         result = self._run(context, _GenerationFiles(work, self._search.recording_digest))
         save(result.assign_attrs(experiment=experiment), path)
 
@@ -72,6 +77,15 @@ class Inference(Task):
             columns = result.tried.values.T.tolist()
             columns += [result.tried_loss.values.tolist(), result.tried_status.values.tolist()]
             write_table(header, list(zip(*columns, strict=True)), folder / "summary.csv")
+
+    def _draw_recording(self, observed: "xr.DataArray", folder: Path) -> None:
+        """Before the search, so that a long one can be stopped if the recording is not what it should be."""
+        from lattice.render._plot import plot
+
+        plot(observed, folder / "observed.png", overwrite=True)
+        if self._uses_carried_contacts:
+            with warnings.catch_warnings(action="ignore", category=InputWarning):  # the search has given them
+                plot(self.setup.network, folder / "observed-contacts.png", electrodes=observed, overwrite=True)
 
     def _run(self, context: RunContext, store: "_GenerationFiles | None") -> "xr.Dataset":
         from lattice.inference._context import SearchContext
@@ -88,7 +102,9 @@ class Inference(Task):
             with within("hidden"):
                 return self._make_up_recording(table)
         with within("observed"):
-            return _read_observed(reader, table)
+            self._observed = _read_observed(reader, table)
+        self._uses_carried_contacts = "contact_names" in self._observed.attrs and "electrodes" not in table
+        return self._observed
 
     def _make_up_recording(self, table: Table) -> "xr.DataArray":
         from lattice.inference._hidden import Hidden

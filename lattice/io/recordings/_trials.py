@@ -101,6 +101,8 @@ class Trials:
         earliest = max(_USUAL_WINDOW[0], clock.start - last)
         latest = min(_USUAL_WINDOW[1], clock.end - first, self._usual_interval - clock.interval)
         low, high = window or (earliest, latest)
+        if window is None and self._usual_interval < _USUAL_WINDOW[1]:
+            self._report.notes.append(f"the pulses are {self._usual_interval:.3g} s apart, which ends the window")
         first_offset = np.ceil(low / clock.interval - _SAMPLE_ROUNDING)
         last_offset = np.floor(high / clock.interval + _SAMPLE_ROUNDING)
         offsets = np.arange(first_offset, last_offset + 1).astype(int)

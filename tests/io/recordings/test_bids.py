@@ -50,6 +50,7 @@ def test_the_experiment_file_does_the_same(path):
     stored = xr.load_dataset("out/result.nc")
     assert_allclose(stored.tried_loss, found.tried_loss)
     assert stored.left_out == found.left_out
+    assert {"observed.png", "observed-contacts.png"} <= {file.name for file in Path("out").iterdir()}
 
 
 def test_a_raw_and_a_path_give_the_same_and_say_what_is_left_out(path):
