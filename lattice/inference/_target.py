@@ -186,8 +186,8 @@ def _refer_to_mean(values: np.ndarray, group: np.ndarray) -> None:
 
 
 def _take_off_mean(traces: np.ndarray, is_used: np.ndarray, group: np.ndarray) -> None:
-    """In place, the mean over those channels of the group that are used at that site and time."""
-    is_member = is_used[..., group]
+    """In place, the mean over those channels of the group that are used at that site."""
+    is_member = is_used[..., group].any(axis=1, keepdims=True)
     total = np.where(is_member, traces[..., group], 0).sum(axis=-1, keepdims=True)
     traces[..., group] -= total / is_member.sum(axis=-1, keepdims=True).clip(1)
 

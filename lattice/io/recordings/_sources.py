@@ -21,7 +21,7 @@ from lattice.io.results._results import open_result
 from lattice.io.text._decoding import about_file
 
 
-def recording_of(source: object, layout: Layout, report: Report, *, reads_events: bool) -> Recording:
+def recording_of(source: Any, layout: Layout, report: Report, *, reads_events: bool) -> Recording:
     """With all that its side files say. A Raw is taken as it is, since its owner may have changed it."""
     if hasattr(source, "dims"):
         return _of_result(source)

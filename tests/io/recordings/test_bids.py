@@ -1,7 +1,6 @@
 """The manual's page, on a folder whose truth is known."""
 
 import re
-from functools import partial
 from pathlib import Path
 
 import mne_bids
@@ -30,8 +29,7 @@ def path(written, monkeypatch):
     return written
 
 
-def test_the_page_recovers_the_truth(path, monkeypatch):
-    monkeypatch.setattr(lt, "fit", partial(lt.fit, population=8, generations=15))  # the defaults take minutes
+def test_the_page_recovers_the_truth(path):
     names = {}
     exec(re.search(r"```py\n(.*?)```", PAGE, re.DOTALL)[1], names)
     found = names["found"]
