@@ -68,16 +68,19 @@ def is_disturbance(event: Event) -> bool:
     """Whether it marks a bad stretch. A pulse's own artefact is left to the option `artefact`."""
     if event.label.upper().startswith("BAD"):
         return True
-    is_of_a_pulse = event.site or says_stimulation(event.label) or pair_in(event.label)
-    is_marked = _ARTEFACT.search(event.label) or (event.status == "bad" and event.duration > 0)
-    return bool((is_marked and not is_of_a_pulse) or _SEIZURE.search(event.label))
+    if _SEIZURE.search(event.label):
+        return True
+    if says_stimulation(event.label) or pair_in(event.label):
+        return False
+    is_bad_stretch = event.status == "bad" and event.duration > 0 and not event.site
+    return is_bad_stretch or _ARTEFACT.search(event.label) is not None
 
 
 def _said_to_be_pulses(events: list[Event], wanted: Collection[str]) -> list[Event]:
     """Those with a site; or else those whose words say so; or else all but the usual notes."""
     named = [event for event in events if event.site or event.label in wanted]
     if any(event.site for event in named):
-        return named
+        return [event for event in named if event.label in wanted or not _is_remark(event.label)] or named
 
     plain = [event for event in events if not _is_remark(event.label)]
     by_word = [event for event in plain if says_stimulation(event.label)]

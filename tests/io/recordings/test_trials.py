@@ -49,6 +49,7 @@ def test_notes_are_no_pulses(label):
 def test_headings_trains_and_any_status_but_good_are_left_out():
     rows = [pulse(1, duration=50), pulse(5), pulse(10, status="wrongpair"), pulse(15), pulse(21)]
     rows.append(pulse(20, duration=3, electrical_stimulation_frequency=50))
+    rows += [pulse(30, trial_type="STIM_OFF"), pulse(35, trial_type="sham"), pulse(40, trial_type="artefact")]
     observed = lt.read_responses(write({5: 1, 10: 90, 15: 3, 21: 90}, rows=rows))
     assert heights(observed) == [[2, 2]] and observed.trials == 2
 
