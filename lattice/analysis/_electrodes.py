@@ -119,7 +119,8 @@ def electrodes_over(
     contacts = None if at is None else contacts_of(at, "at")
     notes: list[str] = []
     if contacts is not None and gain is None:  # a lead field has its own geometry
-        contacts, _, notes = placed_on(tissue, contacts)
+        placement = placed_on(tissue, contacts)
+        contacts, notes = placement.contacts, placement.notes
 
     if over is not None:
         if any(option is not None for option in (at, grid, radius, gain)):

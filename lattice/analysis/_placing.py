@@ -32,6 +32,7 @@ class Placement(NamedTuple):
     contacts: xr.DataArray  # in the surface's frame
     is_astray: np.ndarray  # for each, whether it lies away from this tissue
     notes: list[str]
+    is_misfit: bool = False  # so many are astray that the frames must disagree
 
 
 def placed_on(tissue: xr.Dataset, contacts: xr.DataArray, *, refuses: bool = False) -> Placement:
@@ -77,7 +78,7 @@ def placed_on(tissue: xr.Dataset, contacts: xr.DataArray, *, refuses: bool = Fal
         names = ", ".join(contacts.electrode.values[is_under])
         depth = abs(nearest.heights[is_under]).max()
         notes.append(f"{is_under.sum()} grid contact(s) up to {depth:.1f} mm under the surface are put on it: {names}")
-    return Placement(contacts.copy(data=places).assign_attrs(frame=frames.SURFACE), is_astray, notes)
+    return Placement(contacts.copy(data=places).assign_attrs(frame=frames.SURFACE), is_astray, notes, bool(misfit))
 
 
 def _misfit(is_astray: np.ndarray) -> str:

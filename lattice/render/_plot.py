@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from lattice import _checks as check
-from lattice._errors import InputError
+from lattice._errors import InputError, warn
 from lattice.analysis._placing import placed_on
 from lattice.io.anatomy._contacts import contacts_of
 from lattice.io.results._whole_files import whole_file
@@ -92,4 +92,10 @@ def _contacts_on(network: Network, electrodes: object) -> xr.DataArray | None:
         return electrodes
     if isinstance(electrodes, xr.DataArray) and "axis" not in electrodes.dims and "time_from" not in electrodes.attrs:
         return electrodes
-    return placed_on(network_dataset(network), contacts_of(electrodes, "electrodes")).contacts
+    placement = placed_on(network_dataset(network), contacts_of(electrodes, "electrodes"))
+    is_a_recording = isinstance(electrodes, xr.DataArray) and "time_from" in electrodes.attrs
+    if is_a_recording and placement.is_astray.any() and not placement.is_misfit:
+        names = check.shown(placement.contacts.electrode.values[placement.is_astray].tolist())
+        warn(f"the contacts {names} lie away from this tissue. A fit leaves them out, and so does the picture")
+        return placement.contacts[~placement.is_astray]
+    return placement.contacts

@@ -15,6 +15,8 @@ _DASH = re.compile("[-\u2013\u2212]")
 # A contact is some letters and a number. The second of a pair may be its number alone, as in "A1-2".
 _CONTACT = r"[^\W\d_][\w'\u2019]*?\d+"
 _PAIR = re.compile(rf"(?<![\w'])({_CONTACT})\s*[-\u2013\u2212]\s*({_CONTACT}|\d+)(?![\w'.])")
+_SPOKEN_PAIR = re.compile(rf"\bfrom ({_CONTACT}) to ({_CONTACT})(?![\w'])", re.IGNORECASE)  # as Natus writes it
+NUMBERED_PAIR = re.compile(r"(\d+)\s*[-\u2013\u2212]\s*(\d+)")  # of contacts that have only numbers
 _LISTED_PAIR = re.compile(r"\W*([^\W\d_]+'?\d+)(?:[\s,;/+_'\"]+)([^\W\d_]+'?\d+)\W*")  # "A1 A2" or "[A1, A2]"
 
 
@@ -70,7 +72,8 @@ def index_of(name: str, known: Sequence[str]) -> int | None:
 def pair_in(label: str) -> tuple[str, str] | None:
     """The two contacts in words such as "A1-A2", "A1-2" or "stim A1-A2 6 mA", going by their form alone."""
     closed_up = re.sub(r"(?<=[^\W\d]) (?=\d)|(?<=') (?=\d)", "", label)  # "LA 1-LA 2"
-    match = _PAIR.search(label) or _PAIR.fullmatch(closed_up) or _LISTED_PAIR.fullmatch(label)
+    match = _PAIR.search(label) or _PAIR.fullmatch(closed_up)
+    match = match or _SPOKEN_PAIR.search(label) or _LISTED_PAIR.fullmatch(label)
     if match is None or bare_name(match[0]) == bare_name(match[1]):
         return None
     first, second = match.groups()
@@ -94,7 +97,7 @@ def contacts_in(label: str) -> set[str]:
     """The bare names of all that a channel or a site may involve: itself, and either contact if it is a pair."""
     parts = [label, *(pair_in(label) or ())]
     halves = _DASH.split(bare_name(label))
-    if len(halves) == 2 and not halves[1].isdecimal():
+    if len(halves) == 2 and (halves[0].isdecimal() or not halves[1].isdecimal()):
         parts += halves
     return {bare_name(part) for part in parts}
 

@@ -26,7 +26,10 @@ _ABOUT_PULSES = r"(electrical|e)?(stimulation|stim)"
 _SITE = re.compile(rf"site|{_ABOUT_PULSES}(sites?|pair|electrodes?|contacts?|channels?)")
 _POLES = [re.compile(rf"({_ABOUT_PULSES})?{pole}(label|name)?") for pole in ("anode", "cathode")]
 _CURRENT = re.compile(rf"(?:current|{_ABOUT_PULSES}(?:current|amplitude|intensity))(?P<unit>[muµμ]?a)?")
-_FREQUENCY = re.compile(rf"{_ABOUT_PULSES}frequency(hz)?")
+_BARE_CURRENT = re.compile(r"(?:amplitude|intensity)(?P<unit>[muµμ]?a)?")  # a current only beside a site
+_FREQUENCY = re.compile(rf"({_ABOUT_PULSES}|pulse|train)freq(uency)?(hz)?")
+_REPEATS = re.compile(rf"({_ABOUT_PULSES})?((n|num|number|numberof)pulses|pulsecount)")
+_STRENGTH = re.compile("intensity|amplitude|current|strength|voltage|dose|mso")
 _WIDTH = re.compile(rf"({_ABOUT_PULSES})?pulsewidth([muµμ]?s)?")
 _NO_SITE = re.compile("trialtype|electrodesinvolved|channel|note|status|desc|comment")
 _FORM = re.compile(rf"{_ABOUT_PULSES}type")
@@ -73,12 +76,20 @@ def events_of_rows(
     keyed = [{heading_key(str(key)): value for key, value in row.items()} for row in rows]
     events = []
     for row in keyed:
-        label = name_in(stated(row.get("trialtype")) or stated(row.get("value")))
+        label = name_in(stated(row.get("trialtype")) or stated(row.get("value")) or stated(row.get("type")))
         events.append(event_of(float(str(row["onset"])), _number_in(stated(row.get("duration"))), label, row))
 
-    if not any(event.site for event in events):
-        _warn_of_values(keyed, events)
-    currents = _currents(keyed, descriptions, report)
+    has_sites = any(event.site for event in events)
+    headings = list(dict.fromkeys(key for row in keyed for key in row))
+    patterns = [_CURRENT, _BARE_CURRENT] if has_sites else [_CURRENT]
+    of_current = next((match for pattern in patterns for key in headings if (match := pattern.fullmatch(key))), None)
+    unread = [key for key in headings if _STRENGTH.search(key) and not (of_current and key == of_current[0])]
+    for key in unread if has_sites else ["value", *unread]:
+        _warn_of_differences(key, keyed, events, of_current)
+    if of_current is None:
+        return events
+
+    currents = _currents(of_current, keyed, descriptions, report)
     return [
         event if current is None else event._replace(current=current)
         for event, current in zip(events, currents, strict=True)
@@ -105,6 +116,7 @@ def event_of(onset: float, duration: float, label: str, columns: Mapping[str, ob
         current=_number_in(current[1]) if current else None,
         settings=(f"width {width}" if width else "", _cell(cells, _FORM).lower()),
         frequency=_number_in(_cell(cells, _FREQUENCY)),
+        repeats=_number_in(_cell(cells, _REPEATS)),
         status="" if status in _GOOD else status,
         channels=() if "all" in map(str.lower, involved) else tuple(filter(None, involved)),
     )
@@ -120,15 +132,20 @@ def _pair_among(cells: Mapping[str, str]) -> str:
     return next((cell for cell in others if "-".join(pair_in(cell) or ()) == cell != ""), "")
 
 
-def _warn_of_values(rows: list[dict[str, object]], events: list[Event]) -> None:
-    """Codes that recur under one label may stand for sites, which would then be averaged together."""
+def _warn_of_differences(
+    key: str, rows: list[dict[str, object]], events: list[Event], of_current: re.Match[str] | None
+) -> None:
+    """Values that recur in a column that is not read may stand for sites or strengths, which are then averaged."""
     values = defaultdict(list)
     for row, event in zip(rows, events, strict=True):
-        values[event.label].append(stated(row.get("value")))
-    for label, codes in values.items():
-        if says_stimulation(label) and 1 < len(set(codes)) <= len(codes) / 2:
-            problem = f"the events {label!r} name no site, but differ in `value`: {check.shown(sorted(set(codes)))}"
-            warn(f"{problem}. They are averaged together; if they should not be, add a column `site`")
+        if event.site or says_stimulation(event.label):
+            current = stated(row.get(of_current[0])) if of_current else ""
+            values[event.site or event.label, current].append(stated(row.get(key)))
+    for (label, _), codes in values.items():
+        if 1 < len(set(codes)) <= len(codes) / 2:
+            problem = f"the events {label!r} differ in `{key}`: {check.shown(sorted(set(codes)))}"
+            warn(f"{problem}. They are averaged together; if they should not be, tell them apart in a column `site`")
+            return
 
 
 def _number_in(cell: str) -> float:
@@ -137,11 +154,10 @@ def _number_in(cell: str) -> float:
     return float(number[0].replace(",", ".")) if number else 0.0
 
 
-def _currents(rows: list[dict[str, object]], descriptions: Mapping[str, object], report: Report) -> list[float | None]:
+def _currents(
+    heading: re.Match[str], rows: list[dict[str, object]], descriptions: Mapping[str, object], report: Report
+) -> list[float | None]:
     """Each row's current in mA. Its unit is in the cell, in the heading or in events.json, or else is guessed."""
-    heading = next((match for row in rows for key in row if (match := _CURRENT.fullmatch(key))), None)
-    if heading is None:
-        return [None] * len(rows)
     cells = [stated(row.get(heading[0])).lower().lstrip("+-") for row in rows]
     parsed = [re.fullmatch(rf"({_NUMBER})\s*([muµμ]?a)?", cell) for cell in cells]
     unreadable = {cell for cell, match in zip(cells, parsed, strict=True) if cell not in MISSING and not match}

@@ -19,6 +19,7 @@ _REMARK = re.compile(
 )
 _ARTEFACT = re.compile(r"art[ei]fact", re.IGNORECASE)
 _SEIZURE = re.compile(r"seizure|after.?discharge", re.IGNORECASE)
+_BREAK = re.compile(r"((bad|edge)[ _])?boundary|new segment/?", re.IGNORECASE)  # of EEGLAB, MNE and BrainVision
 _NOTE = re.compile(r"sleep|wake|eyes|segment|boundary|recording|comment|impedance", re.IGNORECASE)
 
 _SAME_TIME = 1e-3  # s; rows that are closer than a pulse is wide list one pulse twice
@@ -29,23 +30,27 @@ class Sorted(NamedTuple):
     pulses: list[Event]  # in order, each labelled with where it was given
     gaps: list[Event]  # MNE's BAD stretches, whose samples count as missing
     disturbances: list[Event]  # artefacts, seizures and trains, which spoil each trial that they touch
+    breaks: tuple[float, ...] = ()  # the times at which the recording was paused, cut or joined
 
 
 def sort_events(events: list[Event], wanted: Collection[str], report: Report) -> Sorted:
     """A label that is `wanted` marks a pulse, whatever it says."""
     gaps = []
     disturbances = []
+    breaks = []
     others = []
     for event in sorted(events, key=lambda event: event.onset):
-        if event.label.upper().startswith("BAD"):
+        if _BREAK.fullmatch(event.label) and event.label not in wanted:
+            breaks.append(event.onset)
+        elif event.label.upper().startswith("BAD"):
             gaps.append(event)
-        elif is_disturbance(event) and event.label not in wanted:
+        elif _is_disturbance(event) and event.label not in wanted:
             disturbances.append(event._replace(channels=()) if _SEIZURE.search(event.label) else event)
         else:
             others.append(event)
 
     candidates = _without_headings(_said_to_be_pulses(others, wanted))
-    trains = [event for event in candidates if event.duration * event.frequency >= _LEAST_IN_A_TRAIN]
+    trains = [event for event in candidates if _is_train(event)]
     if trains and len(trains) == len(candidates):
         warn("each row is a train of pulses, and only its beginning is cut out. Give the pulses' times as `events`")
     elif trains:
@@ -57,14 +62,22 @@ def sort_events(events: list[Event], wanted: Collection[str], report: Report) ->
         if event not in chosen:
             report.leave_out("event", "no single pulse at a site", f"{event.label!r} at {event.onset:.2f} s")
     pulses = [event._replace(label=event.site or event.label) for event in candidates]
-    return Sorted(_each_once(pulses, report), gaps, disturbances)
+    return Sorted(_each_once(pulses, report), gaps, disturbances, tuple(breaks))
 
 
 def says_stimulation(label: str) -> bool:
     return _STIMULATION.search(label) is not None
 
 
-def is_disturbance(event: Event) -> bool:
+def spoils_trials(event: Event) -> bool:
+    return _is_disturbance(event) or _BREAK.fullmatch(event.label) is not None
+
+
+def _is_train(event: Event) -> bool:
+    return max(event.duration * event.frequency, event.repeats) >= _LEAST_IN_A_TRAIN
+
+
+def _is_disturbance(event: Event) -> bool:
     """Whether it marks a bad stretch. A pulse's own artefact is left to the option `artefact`."""
     if event.label.upper().startswith("BAD"):
         return True
@@ -80,7 +93,8 @@ def _said_to_be_pulses(events: list[Event], wanted: Collection[str]) -> list[Eve
     """Those with a site; or else those whose words say so; or else all but the usual notes."""
     named = [event for event in events if event.site or event.label in wanted]
     if any(event.site for event in named):
-        return [event for event in named if event.label in wanted or not _is_remark(event.label)] or named
+        plain = [event for event in named if event.label in wanted or not _is_remark(event.label)] or named
+        return _without_bystanders(plain, wanted)
 
     plain = [event for event in events if not _is_remark(event.label)]
     by_word = [event for event in plain if says_stimulation(event.label)]
@@ -95,9 +109,23 @@ def _said_to_be_pulses(events: list[Event], wanted: Collection[str]) -> list[Eve
         return [event for event in events if event in chosen]
 
     plain = [event for event in plain if not _NOTE.search(event.label)]
+    plain = [event for event in plain if event.label] or plain
     if words := sorted({event.label for event in plain if event.label and not event.label.isdecimal()}):
         warn(f"no event says that it is a pulse, so {check.shown(words)} are taken as such. Choose with `sites`")
     return plain
+
+
+def _without_bystanders(events: list[Event], wanted: Collection[str]) -> list[Event]:
+    """A task's events may repeat the columns of the train during which they happen."""
+    labels = {event.label for event in events}
+    telling = {label for label in labels if says_stimulation(label) or pair_in(label) or label in wanted}
+    if not telling:
+        return events
+    kept = [event for event in events if event.label in telling or not _is_train(event)]
+    if doubtful := sorted({event.label for event in kept if event.label and event.label not in telling}):
+        problem = f"the events {check.shown(doubtful)} have a site, so they count as pulses like"
+        warn(f"{problem} {check.shown(sorted(telling))}. If they are none, give `events` without them")
+    return kept
 
 
 def _is_remark(label: str) -> bool:

@@ -25,6 +25,7 @@ class Event(NamedTuple):
     current: float | None = None  # mA
     settings: tuple[str, str] = ("", "")  # the pulse's width and form, in words
     frequency: float = 0.0  # Hz
+    repeats: float = 0.0  # how many pulses the row says that it stands for
     status: str = ""  # empty if it is good
     channels: tuple[str, ...] = ()  # to which it is confined
     trial: int = 0  # among those that are already cut

@@ -13,10 +13,10 @@ import numpy as np
 from lattice import _checks as check
 from lattice._errors import InputError, warn
 from lattice.io.anatomy._contacts import as_attributes, with_channel_kinds
-from lattice.io.anatomy._names import contacts_in, index_of, pair_in
+from lattice.io.anatomy._names import NUMBERED_PAIR, contacts_in, index_of, pair_in
 from lattice.io.recordings._channels import add_up_to_zero, average_groups, good_channels, involving
 from lattice.io.recordings._events import read_events
-from lattice.io.recordings._pulses import Sorted, is_disturbance, sort_events
+from lattice.io.recordings._pulses import Sorted, sort_events, spoils_trials
 from lattice.io.recordings._recording import VOLTS, Event, Recording, Report
 from lattice.io.recordings._sources import recording_of
 from lattice.io.recordings._tables import Layout, layout_of
@@ -154,10 +154,10 @@ def _events_of(recording: Recording, options: _Options, report: Report) -> Sorte
 
     events = recording.events
     if isinstance(options.events, str | os.PathLike):
-        events = read_events(options.events, options.layout.text, report) + list(filter(is_disturbance, events))
+        events = read_events(options.events, options.layout.text, report) + list(filter(spoils_trials, events))
     elif options.events is not None:
         onsets = check.numbers(options.events, "events").tolist()
-        events = [*_at_times(onsets, events, recording.clock.interval), *filter(is_disturbance, events)]
+        events = [*_at_times(onsets, events, recording.clock.interval), *filter(spoils_trials, events)]
 
     sorted_events = sort_events(events, options.sites, report)
     if sorted_events.pulses:
@@ -223,7 +223,8 @@ def _chosen(pulses: list[Event], trials: Sequence[int] | None) -> list[Event]:
 def _stimulated_contacts(condition: _Condition) -> set[str]:
     """Their amplifiers saturate. Only a column of sites names single contacts: other words may be a region's."""
     labels = {str(condition.site), *(pulse.label for pulse in condition.pulses)}
-    named = {label for label in labels if pair_in(label)} | {pulse.site for pulse in condition.pulses}
+    pairs = {label for label in labels if pair_in(label) or NUMBERED_PAIR.fullmatch(label)}
+    named = pairs | {pulse.site for pulse in condition.pulses}
     return {contact for label in named if label and not label.isdecimal() for contact in contacts_in(label)}
 
 

@@ -12,7 +12,7 @@ from lattice.io.anatomy._contacts import read_contact_table, stated_frame
 from lattice.io.anatomy._names import match_names, pair_in
 from lattice.io.formats._bids import side_files, side_rows, side_values, stated
 from lattice.io.recordings._events import read_events
-from lattice.io.recordings._pulses import is_disturbance
+from lattice.io.recordings._pulses import spoils_trials
 from lattice.io.recordings._recording import Recording, Report
 from lattice.io.text._delimited import TextOptions
 from lattice.networks._frames import FRAMES
@@ -28,7 +28,7 @@ def add_events(recording: Recording, path: Path, text: TextOptions, report: Repo
     """Those of events.tsv replace the recording's own, apart from its bad stretches."""
     for file in side_files(path, "events.tsv")[:1]:
         if listed := read_events(file, text, report):
-            recording.events = listed + [event for event in recording.events if is_disturbance(event)]
+            recording.events = listed + [event for event in recording.events if spoils_trials(event)]
 
 
 def warn_of_unread_sites(recording: Recording, path: Path, text: TextOptions) -> None:

@@ -86,7 +86,7 @@ class Trials:
 
         if with_gaps:
             at = f" at {site}" if site else ""
-            problem = "have gaps, are marked bad, or reach past the recording's ends or the next pulse"
+            problem = "have gaps, are marked bad, or reach past the recording's ends, a break or the next pulse"
             warn(f"{with_gaps} of {len(pulses)} trial(s){at} {problem}; where there are whole ones, only those count")
         count = np.where(whole_count > 0, whole_count * ~self._is_artefact, partial_count)
         total = np.where(whole_count > 0, whole_sum, partial_sum)
@@ -152,7 +152,7 @@ class Trials:
         return start <= self.times[-1] and end >= self.times[0]
 
     def _cut(self, pulse: Event) -> np.ndarray:
-        """[time, channel], with NaN beyond the recording, in its bad stretches, and from an early next pulse on."""
+        """[time, channel], with NaN beyond the recording or a break, in bad stretches, and from an early next pulse."""
         clock = self._recording.clock
         centre = 0 if self._recording.is_cut else round((pulse.onset - clock.start) / clock.interval)
         samples = centre + self._offsets
@@ -168,6 +168,10 @@ class Trials:
             if is_inside.any():
                 columns = involving(gap.channels, self._names) if gap.channels else range(len(self._names))
                 values[np.ix_(np.flatnonzero(is_inside), np.array(columns, int))] = np.nan
+        for moment in self._events.breaks:
+            delay = moment - pulse.onset
+            if not (self._artefact and self._artefact[0] <= delay <= self._artefact[1]):
+                values[times >= moment if delay > 0 else times < moment] = np.nan
         next_onset = self._onsets[self._onsets > pulse.onset].min(initial=np.inf)
         if next_onset - pulse.onset < self._usual_interval - clock.interval:
             values[times >= next_onset - clock.interval] = np.nan

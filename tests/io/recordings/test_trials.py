@@ -151,3 +151,39 @@ def test_sites_that_would_be_averaged_together_are_named():
         lt.read_responses(mne.io.read_raw_edf(name, verbose="error"))
     with pytest.warns(lt.InputWarning, match="A1-A2.*A2-A3"):
         lt.read_responses(name, events=[5, 10])
+
+
+def test_a_tasks_events_during_a_train_are_no_pulses():
+    columns = {"anode_label": "A1", "cathode_label": "A2", "duration": 0}
+    rows = [{"onset": onset, "trial_type": "STIM_ON", "n_pulses": 1, **columns} for onset in (5, 10)]
+    rows.append({"onset": 20, "trial_type": "STIM_ON", "n_pulses": 230, **columns})
+    rows.append({"onset": 22, "trial_type": "WORD", "n_pulses": 230, **columns})
+    observed = lt.read_responses(write({5: 1, 10: 3, 20: 90, 22: 90}, rows=rows))
+    assert heights(observed) == [[2, 2]] and observed.trials == 2
+
+
+def test_an_amplitude_beside_a_site_is_the_current():
+    rows = [pulse(5, amplitude=1000), pulse(10, amplitude=3000)]
+    observed = lt.read_responses(write({5: 1, 10: 3}, rows=rows))
+    assert observed.current.values.tolist() == [1, 3] and heights(observed) == [[1, 1], [3, 3]]
+
+
+def test_strengths_in_a_column_that_is_not_read_give_a_warning():
+    rows = [pulse(5 * number, site="", tms_intensity=40 + 40 * (number % 2)) for number in range(1, 5)]
+    with pytest.warns(lt.InputWarning, match="differ in `tmsintensity`"):
+        lt.read_responses(write({5: 1}, rows=rows))
+
+
+@pytest.mark.parametrize("label, names", [("1-2", ("2", "3")), ("Start Stimulation from A1 to A2", ("A2", "A3"))])
+def test_numbered_and_spoken_pairs_are_blanked(label, names):
+    observed = lt.read_responses(write({5: 1}, [(5, None, label)], names), sites={label: label})
+    assert_allclose(heights(observed), [[np.nan, 1]])
+
+
+@pytest.mark.parametrize("label", ["boundary", "New Segment/", "EDGE boundary"])
+@pytest.mark.parametrize("moment", [9.95, 10.3])
+def test_a_trial_does_not_span_a_break(label, moment):
+    notes = [(0, None, label), (5, None, "A1-A2"), (10, None, "A1-A2"), (moment, 20, label), (15, None, "A1-A2")]
+    with pytest.warns(lt.InputWarning, match="a break"):
+        observed = lt.read_responses(write({5: 1, 10: 90, 15: 3}, notes))
+    assert heights(observed) == [[2, 2]] and observed.trials == 2
