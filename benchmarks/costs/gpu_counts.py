@@ -25,15 +25,16 @@ def run_counted(path: Path, device: StandIn) -> tuple[_cupy.CupyStepper, float]:
     steppers = []
     construct = _cupy.CupyStepper.__init__
 
-    def construct_and_remember(stepper, job):
-        steppers.append(stepper)
-        construct(stepper, job)
+    def construct_and_remember(stepper, job, shape=None):
+        if shape is None:  # or else it is a trial's
+            steppers.append(stepper)
+        construct(stepper, job, shape)
 
     with (
         mock.patch.object(_device, "imported_cupy", lambda: device),
         mock.patch.object(_cupy.CupyStepper, "__init__", construct_and_remember),
     ):
-        # A short run compiles the kernels.
+        # A short run compiles the kernels and makes their trials.
         lt.load(path, {"run.duration": 0.01, "stimulus.0.start": 0}).run(backend="cupy", precision="float32")
         steppers.clear()
         device.calls = device.bytes_to_host = device.bytes_to_device = device.kernel_seconds = 0

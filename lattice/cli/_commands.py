@@ -218,7 +218,4 @@ def info(
 
 
 def main() -> None:
-    if not any(word.startswith("--scheduler") for word in sys.argv):
-        # xarray imports Dask wherever it is installed, which takes a tenth of a response map's time. This hides it.
-        sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
     app(prog_name="lattice")

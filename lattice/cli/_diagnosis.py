@@ -12,7 +12,7 @@ from lattice._errors import RunError
 from lattice._version import VERSION
 from lattice.backends._choice import BACKENDS, PRECISIONS, Compute, problem_with, stepper_class
 from lattice.backends.gpu._cupy import CupyStepper
-from lattice.backends.gpu._device import working_cupy
+from lattice.backends.gpu._device import cupy_sees_a_card, working_cupy
 from lattice.backends.gpu._self_check import try_kind
 from lattice.backends.gpu._shapes import Kind
 from lattice.inputs._events import Pulse
@@ -81,6 +81,8 @@ def comparisons() -> Iterator[str]:
             yield f"  {kind.value:<7} {precision}  {f'WRONG: {problem}' if problem else 'ok'}"
     if failed:
         raise RunError(f"{', '.join(sorted(failed))} does not agree with numpy; use another back end")
+    if (problem := problem_with("cupy")) and cupy_sees_a_card():
+        raise RunError(f"there is an NVIDIA card, but it could not be checked: {problem}")
 
 
 def _problem_of_kind(kind: Kind, precision: str) -> str | None:

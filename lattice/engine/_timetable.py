@@ -174,22 +174,29 @@ class Timetable:
             mask[placed.region.nodes] = is_acting
         return masks[variants.of_point]
 
-    def _pulses_on_at(self, step: int) -> set[int]:
+    def _pulses_on_at(self, step: int) -> list[int]:
         """The numbers of the pulses that are on in some point."""
         latest_event = np.searchsorted(self.events, step, side="right") - 1
-        return self._pulses_on[latest_event] if latest_event >= 0 else set()
+        events, pulses = self._pulses_on
+        first, last = np.searchsorted(events, [latest_event, latest_event + 1])
+        return pulses[first:last].tolist()
 
     @cached_property
-    def _pulses_on(self) -> list[set[int]]:
-        """From each event to the next: the pulses that are on in some point."""
-        pulses_on: list[set[int]] = [set() for _ in self.events]
+    def _pulses_on(self) -> tuple[np.ndarray, np.ndarray]:
+        """Sorted pairs of an event and a pulse that is on in some point from that event to the next."""
+        events = [np.zeros(0, np.int64)]
+        pulses = [np.zeros(0, np.int64)]
         for index, pulse in self._pulses.items():
-            edges = np.concatenate([placed.steps for placed in pulse.forms])
-            spans = np.searchsorted(self.events, edges).reshape(-1, 2)
-            for first, last in set(map(tuple, spans.tolist())):
-                for event in range(first, last):
-                    pulses_on[event].add(index)
-        return pulses_on
+            edges = np.searchsorted(self.events, np.concatenate([placed.steps for placed in pulse.forms]))
+            earliest = edges.min()
+            edges -= earliest
+            span = edges.max() + 1
+            changes = np.bincount(edges[::2], minlength=span) - np.bincount(edges[1::2], minlength=span)
+            events.append(earliest + np.flatnonzero(changes.cumsum() > 0))
+            pulses.append(np.full(len(events[-1]), index))
+        all_events = np.concatenate(events)
+        order = all_events.argsort(kind="stable")
+        return all_events[order], np.concatenate(pulses)[order]
 
 
 def _timed(points: Points, table: str) -> dict[int, Variants[Placed]]:

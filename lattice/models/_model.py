@@ -39,6 +39,7 @@ class Sharing:
 
     taken_as: "Model | None" = None  # the copy that they share
     assignments: Counter[str] = field(default_factory=Counter)  # how often each parameter has been assigned
+    last_lender: object = None  # stands for the simulation whose `model` was last asked for
 
 
 class Model:

@@ -33,12 +33,14 @@ class FollowedModel:
         self._wanted = _copy(self.fixed)
         self._changed: set[str] = set()
         self._notes: list[str] = []
+        self._identity = object()
 
     @property
     def model(self) -> Model:
         """The model for the user, through which edits reach this simulation."""
         self._look()
         self._is_handed_out = True
+        sharing_of(self._model).last_lender = self._identity
         return self._model
 
     def update(self) -> Update | None:
@@ -74,6 +76,8 @@ class FollowedModel:
             return
         self._seen = _copy(self._model)
         self._seen_assignments = dict(sharing.assignments)
+        if assigned and sharing.last_lender not in (None, self._identity):
+            self._notes.append(_note_on_sharing(assigned))
 
         # An edit of something that is already on its way, perhaps to mend a refused value, is meant for this one too.
         mends_a_change = edited <= self._changed
@@ -106,6 +110,11 @@ def _note_on_edits(edited: set[str], reach_it: bool) -> str:
     outcome = "takes the edit, as it came through simulation.model" if reach_it else "keeps what it was made with"
     remedy = "To change a simulation, assign as in simulation.model.B = 30; to leave it alone, use model.replace(B=30)"
     return f"{what} was edited after this simulation was made, which {outcome}. {remedy}"
+
+
+def _note_on_sharing(assigned: set[str]) -> str:
+    problem = f"this simulation shares its model with another, so assigning {', '.join(sorted(assigned))} changes both"
+    return f"{problem}. To keep them apart, make each from its own model.replace()"
 
 
 def _copy(model: Model) -> Model:

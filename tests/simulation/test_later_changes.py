@@ -149,3 +149,13 @@ def test_labels_are_taken_but_do_not_pass_for_settings():
         with pytest.warns(lt.InputWarning, match="no effect"):
             setattr(holder, name, 3)
     assert settled(simulation) == pytest.approx(0.5)
+
+
+def test_an_assignment_that_reaches_another_simulation_is_warned_of():
+    model = lt.JansenRit()
+    treated = lt.Simulation(model)
+    control = lt.Simulation(model)
+    treated.model.B = 30
+    treated.run(0.01)
+    with pytest.warns(lt.InputWarning, match="assigning B changes both"):
+        control.run(0.01)

@@ -51,8 +51,17 @@ def working_cupy() -> Cupy:
     return cupy
 
 
+def cupy_sees_a_card() -> bool:
+    try:
+        return bool(imported_cupy().cuda.runtime.getDeviceCount())
+    except (ImportError, RuntimeError):
+        return False
+
+
 def has_card() -> bool:
-    """Says whether the system shows this process an NVIDIA card, whatever CuPy makes of it."""
+    """Says whether the system shows this process an NVIDIA card, whether or not CuPy can use it."""
+    if cupy_sees_a_card():
+        return True
     if os.environ.get("CUDA_VISIBLE_DEVICES") in ("", "-1"):
         return False
     if tool := shutil.which("nvidia-smi"):

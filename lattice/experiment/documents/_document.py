@@ -98,7 +98,7 @@ def assign(document: Document, key: str, value: object) -> None:
     parts = key.replace('"', "").split(".")
     if len(parts) == 1 and isinstance(value, str | int | float):
         _refuse_key_without_table(document, key)
-    if parts[0] == "sweep" and len(parts) > 2:
+    if parts[0] == "sweep" and len(parts) > 2 and parts[1] != "keep":
         parts = _path_in_sweep(document, parts)
 
     holder: Any = document

@@ -6,6 +6,7 @@ import re
 from pathlib import Path
 
 import pytest
+from lattice.workloads import WORKLOADS
 
 import lattice as lt
 from lattice.backends._choice import Compute
@@ -94,6 +95,24 @@ def test_the_report_tries_every_kind_of_kernel(emulate, short_report):
     assert done.exit_code == 0 and "**Passed** on numba and cupy." in page
     assert re.search(r"\| connectome \| float32 \| 0.01 of 3( \| [\d.e-]+){3} \|", page)
     assert {"advance_block", "advance_strided", "advance_grid_1", "read_ahead"} <= dict(device.launches).keys()
+
+
+@pytest.mark.slow
+def test_the_report_can_time_every_workload(short_report, monkeypatch):
+    monkeypatch.setattr(_report, "WORKLOADS", WORKLOADS)
+    monkeypatch.setattr(_report, "PRECISIONS", ["float32"])
+    done, page = short_report("a graph with hubs")
+    assert done.exit_code == 0 and "| cortex | float32 |" in page
+
+
+@pytest.mark.slow
+def test_the_check_fails_on_a_card_that_runs_nothing(emulate, cli):
+    def refuse(source):
+        raise RuntimeError("no compiler")
+
+    emulate(edit=refuse)
+    done = cli("info", "--check")
+    assert done.exit_code == 1 and "could not be checked" in done.output
 
 
 def test_the_report_fails_on_wrong_kernels(emulate, short_report, monkeypatch):
