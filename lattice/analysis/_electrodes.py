@@ -120,7 +120,8 @@ def electrodes_over(
     notes: list[str] = []
     if contacts is not None and gain is None:  # a lead field has its own geometry
         placement = placed_on(tissue, contacts)
-        contacts, notes = placement.contacts, placement.notes
+        contacts = placement.contacts
+        notes = placement.notes
 
     if over is not None:
         if any(option is not None for option in (at, grid, radius, gain)):

@@ -36,7 +36,9 @@ def gain(network: Network, contacts: object) -> xr.DataArray:
     """
     if not isinstance(network, Network):
         raise InputError("must be a Network", "network")
-    placed, _, notes = placed_on(network_dataset(network), contacts_of(contacts, "contacts"))
+    placement = placed_on(network_dataset(network), contacts_of(contacts, "contacts"))
+    placed = placement.contacts
+    notes = placement.notes
     values = dipole_gains(placed.values, mesh_of(network), network.places, network.kind, network.spacing)
     coordinates = electrode_coordinates(placed.electrode.values.tolist(), placed.values)
     return xr.DataArray(values, coordinates, ("electrode", "node"), "gain", {"units": "1"} | as_attribute(notes))
