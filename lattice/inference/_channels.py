@@ -1,6 +1,5 @@
 """Which channels are compared, what each sees of the tissue, and what it is measured against."""
 
-import re
 from collections import Counter, defaultdict
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -16,7 +15,7 @@ from lattice.analysis._placing import placed_on
 from lattice.analysis._references import Reference, montage_of
 from lattice.io.anatomy._contacts import carried_contacts
 from lattice.io.anatomy._names import index_of, match_names, pair_among, pair_in
-from lattice.io.recordings._channels import LEAST_IN_AN_AVERAGE, add_up_to_zero
+from lattice.io.recordings._channels import LEAST_IN_AN_AVERAGE, add_up_to_zero, is_local
 from lattice.networks._described import network_dataset
 from lattice.networks._network import Network
 
@@ -24,7 +23,6 @@ LONE_NODE_ELECTRODE = {"gain": [[1.0]]}
 """The default electrodes of a single node: its output as it is."""
 
 _AVERAGE = "average"
-_LOCAL = re.compile("bipolar|laplac|local|adjacent|neighbo", re.IGNORECASE)
 _OWN_ELECTRODES = ("at", "grid", "gain", "over", "names")  # any of these replaces the recording's contacts
 
 
@@ -113,6 +111,8 @@ def common_references(references: list[str]) -> dict[str, np.ndarray]:
         members[reference].append(index)
 
     def is_common(reference: str) -> bool:
+        if is_local(reference):
+            return False
         is_an_average = _AVERAGE in reference.lower() or "MNE" in reference
         return len(members[reference]) >= (2 if is_an_average else LEAST_IN_AN_AVERAGE)
 
@@ -168,7 +168,7 @@ def _as_recorded(
         matrix[row, list(rows)] = (1, -1)[: len(rows)]
         labels.append("-".join(electrodes.names[index] for index in rows))
         left.append(references[channel] if len(rows) == 1 and not pair_in(labels[-1]) else "")
-    if local := sorted({reference for reference in left if _LOCAL.search(reference)}):
+    if local := sorted({reference for reference in left if is_local(reference)}):
         problem = f"the reference {check.shown(local)} differs from channel to channel, but their names do not say how"
         warn(f'{problem}, so it is not applied. Name each channel by its pair, as in "A1-A2"')
     if pairs := sum(len(rows) == 2 for rows in terms.values()):

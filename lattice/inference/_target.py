@@ -228,7 +228,7 @@ def _have_signal(values: np.ndarray, names: list[str], is_reported: bool, notes:
         raise InputError("every trace is flat or empty, so there is nothing to fit")
     if not has_signal.all():
         flat = [names[index] for index in np.flatnonzero(~has_signal)]
-        notes.append(f"flat or empty channels are left out: {', '.join(flat)}")
+        notes.append(f"channels that are flat, empty or stimulated at every site are left out: {', '.join(flat)}")
         is_blank = ~is_finite.any(axis=(0, 1))  # such as a stimulated contact, which `read_responses` has reported
         if not (is_reported and is_blank[~has_signal].all()):
             warn(f"the channel(s) {check.shown(flat)} are flat or empty, and are left out")

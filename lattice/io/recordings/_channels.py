@@ -1,6 +1,7 @@
 """Which of a recording's channels are kept."""
 
-from collections import Counter
+import re
+from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
 
 import numpy as np
@@ -12,6 +13,7 @@ from lattice.io.recordings._recording import Channel, Report
 
 _OF_THE_BRAIN = ("ecog", "seeg", "dbs", "eeg", "")  # the last is a type that nobody has stated
 _TRIGGERS = ("stim", "trig")
+_LOCAL = re.compile("bipolar|laplac|local|adjacent|neighbo|(each|per)[ -]?(shaft|electrode|grid|strip)", re.IGNORECASE)
 
 LEAST_IN_AN_AVERAGE = 3  # two channels may be opposite by their places alone
 _ROUNDING = 0.01  # of a channel's size; an EDF's 16 bits leave less than this of a sum that was 0
@@ -51,12 +53,26 @@ def involving(contacts: Collection[str], names: Sequence[str]) -> list[int]:
     return [index for index, name in enumerate(names) if wanted & contacts_in(name)] if wanted else []
 
 
+def is_local(reference: str) -> bool:
+    """Whether these words describe a reference that differs from channel to channel."""
+    return _LOCAL.search(reference) is not None
+
+
 def average_groups(channels: list[Channel]) -> dict[str, list[int]]:
-    """The channels over which an average may have been taken, by its name: all of them, and then those of each type."""
-    groups = {"average": list(range(len(channels)))}
-    kinds = dict.fromkeys(channel.kind for channel in channels)
-    for kind in kinds if len(kinds) > 1 else ():
-        groups[f"average of {kind}"] = [index for index, channel in enumerate(channels) if channel.kind == kind]
+    """The channels over which an average may have been taken, by its name: all, those of a type, those of a shaft."""
+    kinds = defaultdict(list)
+    shafts = defaultdict(list)
+    for index, channel in enumerate(channels):
+        kinds[f"average of {channel.kind}"].append(index)
+        shafts[f"average of the contacts {bare_name(channel.name).rstrip('0123456789')}"].append(index)
+
+    groups = {}
+    if not any(is_local(channel.reference) for channel in channels):  # local ones may add up to 0 as well
+        groups["average"] = list(range(len(channels)))
+        if len(kinds) > 1:
+            groups |= kinds
+    if len(shafts) > 1:
+        groups |= shafts
     return groups
 
 

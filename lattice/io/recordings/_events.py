@@ -29,6 +29,7 @@ _CURRENT = re.compile(rf"(?:current|{_ABOUT_PULSES}(?:current|amplitude|intensit
 _BARE_CURRENT = re.compile(r"(?:amplitude|intensity)(?P<unit>[muµμ]?a)?")  # a current only beside a site
 _FREQUENCY = re.compile(rf"({_ABOUT_PULSES}|pulse|train)freq(uency)?(hz)?")
 _REPEATS = re.compile(rf"({_ABOUT_PULSES})?((n|num|number|numberof)pulses|pulsecount)")
+_TRAIN_LENGTH = re.compile(rf"({_ABOUT_PULSES}|train)(length|duration)(?P<unit>m?s)?")
 _STRENGTH = re.compile("intensity|amplitude|current|strength|voltage|dose|mso")
 _WIDTH = re.compile(rf"({_ABOUT_PULSES})?pulsewidth([muµμ]?s)?")
 _NO_SITE = re.compile("trialtype|electrodesinvolved|channel|note|status|desc|comment")
@@ -90,21 +91,26 @@ def events_of_rows(
         return events
 
     currents = _currents(of_current, keyed, descriptions, report)
-    return [
-        event if current is None else event._replace(current=current)
-        for event, current in zip(events, currents, strict=True)
-    ]
+    are_negative = [stated(row.get(of_current[0])).startswith(("-", "\u2212")) for row in keyed]
+    has_signs = any(are_negative)
+    for index, (event, current) in enumerate(zip(events, currents, strict=True)):
+        if current is not None:
+            polarity = ("negative" if are_negative[index] else "positive") if has_signs else ""
+            events[index] = event._replace(current=current, settings=(*event.settings, polarity))
+    return events
 
 
 def event_of(onset: float, duration: float, label: str, columns: Mapping[str, object] | None = None) -> Event:
-    """An annotation's words may state the current, as in "A1-A2 6 mA"."""
+    """An annotation's words may state the current and a train's frequency and length, as in "A1-A2 6 mA 50 Hz"."""
     cells = {heading_key(str(key)): stated(value) for key, value in (columns or {}).items()}
     poles = [_cell(cells, pole) for pole in _POLES]
     site = _cell(cells, _SITE) or ("-".join(poles) if all(poles) else "") or _pair_among(cells)
     status = cells.get("status", "").lower()
     involved = re.split(_SEPARATOR, cells.get("electrodesinvolvedonset") or cells.get("channel", ""))
     involved += re.split(_SEPARATOR, cells.get("electrodesinvolvedoffset", ""))
-    current = re.search(rf"(?<![\w.])({_NUMBER})\s*mA\b", label)
+    current = re.search(rf"(?<![\w.])({_NUMBER})\s*([muµμ]A)\b", label)
+    rate = re.search(rf"(?<![\w.])({_NUMBER})\s*Hz\b", label, re.IGNORECASE)
+    frequency = _number_in(_cell(cells, _FREQUENCY) or (rate[1] if rate else ""))
     width = _cell(cells, _WIDTH)
     if is_number(width):  # so that 0.001 and 0.0010 are one
         width = f"{_number_in(width):g}"
@@ -113,13 +119,22 @@ def event_of(onset: float, duration: float, label: str, columns: Mapping[str, ob
         duration,
         label,
         site=name_in(site),
-        current=_number_in(current[1]) if current else None,
+        current=round(_number_in(current[1]) * _MILLIAMPERES[current[2].lower()], 9) if current else None,
         settings=(f"width {width}" if width else "", _cell(cells, _FORM).lower()),
-        frequency=_number_in(_cell(cells, _FREQUENCY)),
-        repeats=_number_in(_cell(cells, _REPEATS)),
+        frequency=frequency,
+        repeats=_number_in(_cell(cells, _REPEATS)) or frequency * _train_length(cells, label),
         status="" if status in _GOOD else status,
         channels=() if "all" in map(str.lower, involved) else tuple(filter(None, involved)),
     )
+
+
+def _train_length(cells: Mapping[str, str], label: str) -> float:
+    """In seconds, or 0 if it is not stated. Natus writes it as "TD=5.0 s"."""
+    for key, cell in cells.items():
+        if cell and (heading := _TRAIN_LENGTH.fullmatch(key)):
+            return _number_in(cell) * (1e-3 if heading["unit"] == "ms" or cell.endswith("ms") else 1)
+    length = re.search(rf"\bTD ?= ?({_NUMBER}) ?s\b", label)
+    return _number_in(length[1]) if length else 0.0
 
 
 def _cell(cells: Mapping[str, str], heading: re.Pattern[str]) -> str:
@@ -158,7 +173,7 @@ def _currents(
     heading: re.Match[str], rows: list[dict[str, object]], descriptions: Mapping[str, object], report: Report
 ) -> list[float | None]:
     """Each row's current in mA. Its unit is in the cell, in the heading or in events.json, or else is guessed."""
-    cells = [stated(row.get(heading[0])).lower().lstrip("+-") for row in rows]
+    cells = [stated(row.get(heading[0])).lower().lstrip("+-\u2212") for row in rows]
     parsed = [re.fullmatch(rf"({_NUMBER})\s*([muµμ]?a)?", cell) for cell in cells]
     unreadable = {cell for cell, match in zip(cells, parsed, strict=True) if cell not in MISSING and not match}
 

@@ -18,12 +18,18 @@ _REMARK = re.compile(
     r"(?<![a-z])(off|offset|stop(s|ped)?|end(s|ed)?|paused?|block|no|done|finished)(?![a-z\d'])", re.IGNORECASE
 )
 _ARTEFACT = re.compile(r"art[ei]fact", re.IGNORECASE)
-_SEIZURE = re.compile(r"seizure|after.?discharge", re.IGNORECASE)
+_SEIZURE = re.compile(r"seizure|after.?discharge|(?<![a-z])sz(?![a-z\d'])|(?-i:\bADs?\b)(?! ?\d|')", re.IGNORECASE)
+_FINDING = re.compile(r"spike|ripple|sharp|(?<![a-z])(hfo|ied)s?(?![a-z\d'])", re.IGNORECASE)
+_ONSET = re.compile(r"(?<![a-z])(on|onset|start(s|ed)?|begins?)(?![a-z])", re.IGNORECASE)
+_ENDING = re.compile(r"(?<![a-z])(off|offset|stop(s|ped)?|end(s|ed)?)(?![a-z])", re.IGNORECASE)
+_QUANTITY = re.compile(r"(?<![^\W\d_])\d[\d.,]*\s*([muµμ]?[as]|hz)\b", re.IGNORECASE)
 _BREAK = re.compile(r"((bad|edge)[ _])?boundary|new segment/?", re.IGNORECASE)  # of EEGLAB, MNE and BrainVision
 _NOTE = re.compile(r"sleep|wake|eyes|segment|boundary|recording|comment|impedance", re.IGNORECASE)
 
 _SAME_TIME = 1e-3  # s; rows that are closer than a pulse is wide list one pulse twice
+_LONGEST_MARK = 0.1  # s; some writers give a mere moment the duration of a few samples
 _LEAST_IN_A_TRAIN = 2  # periods, for which a row must last to be a train
+_TRAIN_RATE = 10  # Hz; from here on a pulse's response is not over when the next one comes
 
 
 class Sorted(NamedTuple):
@@ -49,6 +55,7 @@ def sort_events(events: list[Event], wanted: Collection[str], report: Report) ->
         else:
             others.append(event)
 
+    disturbances = _as_stretches(disturbances)
     candidates = _without_headings(_said_to_be_pulses(others, wanted))
     trains = [event for event in candidates if _is_train(event)]
     if trains and len(trains) == len(candidates):
@@ -74,7 +81,32 @@ def spoils_trials(event: Event) -> bool:
 
 
 def _is_train(event: Event) -> bool:
-    return max(event.duration * event.frequency, event.repeats) >= _LEAST_IN_A_TRAIN
+    if event.repeats:
+        return event.repeats >= _LEAST_IN_A_TRAIN
+    return event.frequency >= _TRAIN_RATE or event.duration * event.frequency >= _LEAST_IN_A_TRAIN
+
+
+def _as_stretches(marks: list[Event]) -> list[Event]:
+    """A seizure or an artefact may be marked by one row for its beginning and one for its end."""
+    stretches: list[Event] = []
+    unended: dict[bool, list[int]] = {True: [], False: []}  # their indices, for seizures and for artefacts
+    for mark in marks:
+        waiting = unended[_SEIZURE.search(mark.label) is not None]
+        if _ENDING.search(mark.label):
+            if not waiting and mark.duration < _LONGEST_MARK:
+                warn(f"no event begins what {mark.label!r} ends at {mark.onset:g} s, so the trials before it are kept")
+            for index in waiting:
+                beginning = stretches[index]
+                stretches[index] = beginning._replace(duration=max(beginning.duration, mark.onset - beginning.onset))
+            waiting.clear()
+        elif _ONSET.search(mark.label) and mark.duration < _LONGEST_MARK:
+            waiting.append(len(stretches))
+        stretches.append(mark)
+
+    for index in (*unended[True], *unended[False]):
+        mark = stretches[index]
+        warn(f"no event ends {mark.label!r} at {mark.onset:g} s, so the trials after it are kept. Give it a duration")
+    return stretches
 
 
 def _is_disturbance(event: Event) -> bool:
@@ -105,6 +137,8 @@ def _said_to_be_pulses(events: list[Event], wanted: Collection[str]) -> list[Eve
     chosen = {*likeliest, *named}
     if not wanted and (doubtful := sorted({event.label for event in passed_over if event not in chosen})):
         warn(f"the events {check.shown(doubtful)} are taken for notes. If they are pulses, name them in `sites`")
+    if not wanted and (wordy := sorted({event.label for event in chosen if _has_unknown_words(event.label)})):
+        warn(f"the events {check.shown(wordy)} name a pair, and so are taken for pulses. Choose with `sites`")
     if chosen:
         return [event for event in events if event in chosen]
 
@@ -128,8 +162,18 @@ def _without_bystanders(events: list[Event], wanted: Collection[str]) -> list[Ev
     return kept
 
 
+def _has_unknown_words(label: str) -> bool:
+    """Whether a label has a pair and further words, none of which speaks of stimulation."""
+    words = _QUANTITY.sub("", label).replace("_", " ")
+    pair = pair_in(words)
+    if pair is None or says_stimulation(label):
+        return False
+    letters_of_the_pair = set(re.findall(r"[^\W\d]+", " ".join(pair)))
+    return not set(re.findall(r"[^\W\d]+", words)) <= letters_of_the_pair
+
+
 def _is_remark(label: str) -> bool:
-    return any(pattern.search(label) for pattern in (_REMARK, _OTHER_SENSES, _ARTEFACT))
+    return any(pattern.search(label) for pattern in (_REMARK, _OTHER_SENSES, _ARTEFACT, _FINDING))
 
 
 def _without_headings(events: list[Event]) -> list[Event]:

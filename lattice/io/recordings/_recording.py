@@ -23,7 +23,7 @@ class Event(NamedTuple):
     label: str
     site: str = ""
     current: float | None = None  # mA
-    settings: tuple[str, str] = ("", "")  # the pulse's width and form, in words
+    settings: tuple[str, ...] = ()  # the pulse's width, form and polarity, in words
     frequency: float = 0.0  # Hz
     repeats: float = 0.0  # how many pulses the row says that it stands for
     status: str = ""  # empty if it is good

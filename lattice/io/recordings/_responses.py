@@ -69,7 +69,7 @@ def read_responses(
     has_artefact = artefact is not None and artefact is not False
     options = _Options(
         events=events,
-        sites=check.table({} if sites is None else sites, "sites"),
+        sites={str(label): site for label, site in check.table({} if sites is None else sites, "sites").items()},
         window=None if window is None else check.pair(window, "window", "[from, to]"),
         artefact=check.pair(artefact, "artefact", "[from, to]") if has_artefact else None,
         bad=bad,
@@ -186,6 +186,10 @@ def _by_site(
         else:
             warn(f"the pulses {check.shown(list(labels))} are all taken to be at {only_site}. Choose with `sites`")
 
+    codes = [label for label in labels if label.isdecimal()]
+    if codes and not sites and only_site is None:
+        report.notes.append(f"the events' codes {', '.join(codes)} are taken for stimulated nodes; see `sites`")
+
     by_site = defaultdict(list)
     for pulse in pulses:
         site = sites.get(pulse.label) if sites else pulse.label
@@ -199,7 +203,7 @@ def _by_site(
 
 
 def _conditions(by_site: dict[Site, list[Event]]) -> list[_Condition]:
-    """A site whose pulses differ in current, width or form has one for each, named as in "A1-A2 (6 mA)"."""
+    """A site whose pulses differ in current, width, form or sign has one for each, named as in "A1-A2 (6 mA)"."""
     conditions = []
     for site, pulses in by_site.items():
         by_settings = defaultdict(list)

@@ -187,3 +187,44 @@ def test_a_trial_does_not_span_a_break(label, moment):
     with pytest.warns(lt.InputWarning, match="a break"):
         observed = lt.read_responses(write({5: 1, 10: 90, 15: 3}, notes))
     assert heights(observed) == [[2, 2]] and observed.trials == 2
+
+
+@pytest.mark.parametrize("word", ["Seizure", "sz", "artifact"])
+def test_a_stretch_may_be_marked_at_its_two_ends(word):
+    notes = [(onset, None, "A1-A2") for onset in (5, 10, 15)] + [(8, None, f"{word} onset"), (13, None, f"{word} end")]
+    assert heights(lt.read_responses(write({5: 1, 10: 90, 15: 3}, notes))) == [[2, 2]]
+    with pytest.warns(lt.InputWarning, match="no event ends"):
+        lt.read_responses(write({5: 1}, notes[:-1]))
+
+
+@pytest.mark.parametrize(
+    "columns", [{"pulse_freq": 50}, {"pulse_freq": 5, "trainLength_ms": 400}, {"trial_type": "stim F=1 Hz, TD=5.0 s"}]
+)
+def test_trains_without_a_duration_are_left_out(columns):
+    rows = [pulse(5, pulse_freq=1, trainLength_ms=1), pulse(10, **columns)]
+    assert heights(lt.read_responses(write({5: 1, 10: 90}, rows=rows))) == [[1, 1]]
+
+
+def test_currents_of_opposite_sign_stay_apart():
+    observed = lt.read_responses(write({5: 1, 10: -1}, rows=[pulse(5, current="4 mA"), pulse(10, current="-4 mA")]))
+    assert observed.site.values.tolist() == ["A1-A2 (positive)", "A1-A2 (negative)"]
+    assert heights(observed) == [[1, 1], [-1, -1]] and observed.current.values.tolist() == [4, 4]
+
+
+def test_a_label_gives_its_current_in_microamperes():
+    assert lt.read_responses(write({5: 1}, [(5, None, "A1-A2 500uA")])).current == 0.5
+
+
+def test_findings_at_a_pair_are_no_pulses_and_unknown_words_are_doubted():
+    notes = [(5, None, "A1-A2"), (10, None, "spike A3-A4"), (15, None, "AD A3-A4"), (20, None, "ripple_A3-4")]
+    assert lt.read_responses(write({5: 1}, notes)).site.values.tolist() == ["A1-A2"]
+    with pytest.warns(lt.InputWarning, match="fr_A3-4.*taken for pulses"):
+        lt.read_responses(write({5: 1}, [(5, None, "fr_A3-4")]))
+
+
+def test_an_average_over_each_shaft_is_found():
+    signals = np.random.default_rng(0).normal(size=(2, 3, 10 * RATE))
+    signals -= signals.mean(axis=1, keepdims=True)
+    info = mne.create_info(["A1", "A2", "A3", "B1", "B2", "B3"], RATE, "seeg")
+    observed = lt.read_responses(mne.io.RawArray(signals.reshape(6, -1), info, verbose="error"), events=[5])
+    assert observed.reference.values.tolist() == ["average of the contacts a"] * 3 + ["average of the contacts b"] * 3
