@@ -70,7 +70,7 @@ def stamp(path):
         return None
 
 
-@pytest.mark.filterwarnings("ignore:`speed` delays the differences")
+@pytest.mark.filterwarnings("ignore:`speed` delays the differences", "ignore:the search for rest gave up")
 def test_a_run_goes_on_after_any_interruption_and_ends_bit_identical(cli, monkeypatch):
     Path("noisy.toml").write_text(NOISY)
     unbroken = lt.load("noisy.toml").run(backend="numba")
