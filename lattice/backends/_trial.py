@@ -47,7 +47,10 @@ ALL_FUNCTIONS = Program(
                 ("angles", "tan(x) + asin(x) * acos(x) + atan(x) - atan2(x, c)"),
                 ("others", "sinh(x) * cosh(x) + erf(x) - 2.0 * erfc(x) + floor(x)"),
                 ("mixed", "falloff(x) + exprel(x) * tanh(x) - pow(x, c) + 0.1 * angles + 0.1 * others"),
-                ("sent", "0.3 * clock0_0 + 0.1 * mixed"),
+                # This is 0 unless the compiler reorders sums, which would undo Kahan's summation.
+                ("lost", "(x + 1e18) - 1e18"),
+                # The exponential hides the huge values that shaken roundings give.
+                ("sent", "0.3 * clock0_0 + 0.1 * mixed + lost * exp(-lost * lost)"),
             ],
             stores=[("sent", "sent")],
         ),

@@ -7,8 +7,8 @@ from functools import partial
 from logging import getLogger
 from pathlib import Path
 
-from lattice._errors import DivergenceError, InputError, RunError, within
-from lattice.backends._choice import BACKENDS, Compute, stepper_class
+from lattice._errors import DivergenceError, InputError, RunError, warn, within
+from lattice.backends._choice import BACKENDS, Compute, problem_with, stepper_class
 from lattice.experiment._plan import Plan
 from lattice.experiment.storage._folder import ResultsFolder, claim, unfinished_fingerprint
 from lattice.experiment.tasks._task import RunContext, StageProgress
@@ -23,12 +23,16 @@ def write_outputs(
     """Run the plan, or go on with it, and return the files that it leaves in the folder `path`."""
     if compute.backend == "auto":
         compute = _with_backend_of_unfinished_work(plan, path, compute)
-    if client is None:
-        compute = plan.task.resolve_backend(compute)
+    begun_with = compute
+    if client is None and compute.picked == "cupy" and (problem := problem_with("cupy")):
+        compute = replace(compute, picked=Compute().chosen)
+        warn(f"this work was begun on a GPU, and goes on with the {compute.chosen} back end, since {problem}")
+    elif client is None:
+        compute = begun_with = plan.task.resolve_backend(compute)
         stepper_class(compute.chosen)  # refuses a back end that cannot work, before the folder is touched
     plan.task.check_files()
 
-    with claim(path, plan.fingerprint(compute), overwrite) as folder:
+    with claim(path, plan.fingerprint(begun_with), overwrite) as folder:
         if folder.has_work:
             getLogger("lattice").info(f"Going on from the unfinished work in {path}.")
         _write_result(plan, folder, RunContext(compute, partial(progress, "Simulating"), client))

@@ -67,6 +67,25 @@ def test_interrupted_work_goes_on_with_the_back_end_that_began_it(with_card, mon
         assert result.backend == "cupy"
 
 
+def test_interrupted_work_goes_on_with_the_cpu_if_the_card_is_gone(with_card, monkeypatch, tmp_path):
+    def interrupt(stage, share):
+        raise KeyboardInterrupt
+
+    def missing():
+        raise ImportError(name="cupy")
+
+    tables = {"model": {"name": "jansen-rit"}, "network": {"kind": "chain", "nodes": 3000}, "run": {"duration": 0.003}}
+    experiment = lt.Experiment(tables | {"movie": {"format": "none"}})
+    monkeypatch.setattr(_choosing, "timings_of", lambda compute: TIMINGS[compute.backend])
+    with pytest.raises(KeyboardInterrupt):
+        experiment.write(tmp_path, progress=interrupt)
+    monkeypatch.setattr(_device, "imported_cupy", missing)
+    with pytest.warns(lt.InputWarning, match="begun on a GPU"):
+        experiment.write(tmp_path)
+    with lt.open_result(tmp_path) as result:
+        assert result.backend == "numba"
+
+
 def test_a_forked_process_is_told_why_it_has_no_gpu(emulate, monkeypatch):
     emulate()
     _device.working_cupy()
