@@ -174,7 +174,7 @@ def _from_gain(gain: object, contacts: xr.DataArray | None, tissue: xr.Dataset) 
     names = None
     centres = None
     if isinstance(gain, Mapping) and "sol" in gain:  # an mne.Forward
-        gain, names = lead_field_of(gain)
+        gain, names = lead_field_of(gain, mesh_in(tissue))
     elif isinstance(gain, Mapping):
         check.known_keys(gain, ("file", "variable"))
         gain, names = read_named_rows(gain.get("file", ""), "gain", gain.get("variable"))

@@ -22,6 +22,9 @@ _SAME_ORIGIN = 2.0  # mm; frames that are closer than the error of a contact's p
 _HEMISPHERE_WIDTH = 0.6  # of its length; a hemisphere has about 0.4, and a whole brain 0.8
 _FISSURE = 3.0  # mm beyond a hemisphere's inner face, within which a strip may still lie on it
 
+_REACH_IN_CM = 12.0  # no contact is further from the origin along an axis; in mm, no implant keeps within it
+_LEAST_BRAIN = 100.0  # mm in length
+
 _REMEDY = (
     "Give the surface that belongs to these contacts, or contacts in its frame, as in "
     'electrodes={"at": read_contacts(file, frame="surface")}. Electrodes on the scalp need a lead field as `gain`'
@@ -51,6 +54,10 @@ def placed_on(tissue: xr.Dataset, contacts: xr.DataArray, *, refuses: bool = Fal
         notes.append(f"{both}; they are taken to be the same")
     elif (shift := np.linalg.norm(places - contacts.values, axis=1).mean()) > 0:
         notes.append(f"the contacts are moved by {shift:.1f} mm, from the frame {own_frame!r} into the surface's")
+
+    if len(contacts) > 2 and abs(contacts).max() < _REACH_IN_CM and np.ptp(mesh.vertices, axis=0).max() > _LEAST_BRAIN:
+        notes.append('all contacts lie near the origin. If they are in cm, use read_contacts(file, units="cm")')
+        warn(notes[-1])
 
     is_grid = kinds_of(contacts) == GRID
     is_beyond = _in_the_other_hemisphere(mesh, places)

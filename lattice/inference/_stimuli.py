@@ -12,6 +12,7 @@ from lattice._errors import InputError, warn
 from lattice.engine.points._setup import Setup
 from lattice.inference._channels import Contacts
 from lattice.inputs._events import Pulse, has_map
+from lattice.io.anatomy._contacts import carried_contacts
 from lattice.io.anatomy._names import index_of, pair_among, pair_in
 from lattice.networks._network import Network, construction_of
 from lattice.networks._places import with_coordinates
@@ -58,6 +59,10 @@ def stimuli_of(
             problem = f"the site(s) {check.shown(plain)} are no pair of contacts, while the others take a pair's field"
             raise InputError(f"{problem}. Give the pulse a `where` or `contacts`, or fit the sites apart", "site")
         notes.append("at each site the pulse has the field of that site's contacts")
+    elif mover.may_take_field and any(pair_among(_CONDITION.sub("", str(label)), contacts.names) for label in labels):
+        notes.append("at each pair the pulse goes to one node. For the pair's field, give the pulse any `contacts`")
+        if carried_contacts(observed) is not None:  # with those it would have had the field
+            warn(f"since `electrodes` replaces the recording's contacts, {notes[-1]}")
 
     if "current" in observed.coords:
         currents = np.broadcast_to(observed.current.values, len(labels))[indices]
@@ -89,6 +94,7 @@ class PulseMover:
         self._region = first.region
         self._keeps_shape = keeps_shape
         self._has_no_place = has_no_place(self._pulse)
+        self.may_take_field = self._has_no_place and self._pulse.add is not None
 
     def to_region(self, site: int | str, region: Region) -> Stimulus:
         """Several nodes are stimulated as they are. A single one becomes the middle of the pulse's shape."""
@@ -103,8 +109,7 @@ class PulseMover:
         middle = places.mean(axis=0)
         is_pair = len(places) == 2 and (places[0] != places[1]).any()
         asks_for_field = self._pulse.contacts is not None
-        may_take_field = are_carried and self._has_no_place and self._pulse.add is not None
-        if is_pair and (asks_for_field or may_take_field):
+        if is_pair and (asks_for_field or (are_carried and self.may_take_field)):
             return Stimulus(site, self._field_region(middle), _as_places(sorted(places.tolist())))
         if asks_for_field:
             return Stimulus(site, self._field_region(middle), self._pair_around(middle))

@@ -83,6 +83,10 @@ def test_a_forward_model_of_mne(run):
     assert traces.electrode.values.tolist() == ["Fz", "Cz", "Oz"]
     assert_allclose(traces, run.output.values @ along_normals.T, rtol=1e-4, atol=1e-5 * float(abs(traces).max()))
 
+    forward["source_rr"] = forward["source_rr"][::-1]
+    with pytest.warns(lt.InputWarning, match="do not lie as the surface's vertices"):
+        lt.electrodes(run, gain=forward)
+
 
 def test_results_go_to_mne():
     vertices, triangles = sphere(100, 30)

@@ -6,6 +6,7 @@ import xarray as xr
 
 import lattice as lt
 from lattice.inference import _prediction
+from lattice.io.anatomy._contacts import as_attributes, contacts_of
 
 SHEET = lt.hexagon(3)
 AT = {"A1": (-1.4, 0, 1), "A2": (-0.6, 0, 1), "A3": (1, 1, 1), "B1": (0, -2, 1), "B2": (2, -1, 1)}
@@ -106,3 +107,10 @@ def test_a_local_reference_that_cannot_be_applied_is_named():
     observed = traces(lt.Pulse(to=300)).assign_coords(reference="bipolar")
     with pytest.warns(lt.InputWarning, match="Name each channel by its pair"):
         fitted(lt.Pulse(to=300), observed)
+
+
+def test_it_is_said_if_other_contacts_cost_the_pulse_its_field():
+    observed = traces(lt.Pulse(SHEET.near((-1, 0)), add=300)).expand_dims(site=["A1-A2"])
+    observed.attrs = as_attributes(contacts_of(AT, "at").assign_attrs(frame="surface"))
+    with pytest.warns(lt.InputWarning, match="goes to one node"):
+        assert fitted(lt.Pulse(add=300), observed).loss < 1e-12

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lattice._errors import InputError
+from lattice._errors import InputError, warn
 from lattice.io.networks._labels import NAME_HEADINGS
 from lattice.io.networks._links import Links
 from lattice.io.text._cells import counts_up, heading_key, is_number
@@ -67,6 +67,8 @@ def position_columns(table: Delimited) -> PositionColumns:
         headings = ["", *headings]
     split = [split_length(cell) for cell in headings]
     header = [heading_key(name).removesuffix("mni").removeprefix("mni") for name, _ in split]
+    if set("lps") <= set(header):
+        warn("the columns l, p and s are read as x, y and z. If those point right and forwards, negate the first two")
     axes = "ras" if set("ras") <= set(header) else "xyz"  # right, anterior, superior
     if len(header) != table.width or not set(axes[:2]) <= set(header):
         return _unheaded_columns(table, has_index=has_header and not header[0])

@@ -25,12 +25,14 @@ from lattice.io.text._delimited import TextOptions
 _ABOUT_PULSES = r"(electrical|e)?(stimulation|stim)"
 _SITE = re.compile(rf"site|{_ABOUT_PULSES}(sites?|pair|electrodes?|contacts?|channels?)")
 _POLES = [re.compile(rf"({_ABOUT_PULSES})?{pole}(label|name)?") for pole in ("anode", "cathode")]
-_CURRENT = re.compile(rf"(?:current|{_ABOUT_PULSES}(?:current|amplitude|intensity))(?P<unit>[muµμ]?a)?")
-_BARE_CURRENT = re.compile(r"(?:amplitude|intensity)(?P<unit>[muµμ]?a)?")  # a current only beside a site
+_CURRENT = re.compile(rf"(?:current|{_ABOUT_PULSES}(?:current|amplitude|amp|intensity))(?P<unit>[muµμ]?a)?")
+_BARE_CURRENT = re.compile(
+    r"(?:(?:pulse)?(?:amplitude|intensity)|(?=[muµμ]a$))(?P<unit>[muµμ]?a)?"
+)  # a current only beside a site
 _FREQUENCY = re.compile(rf"({_ABOUT_PULSES}|pulse|train)freq(uency)?(hz)?")
 _REPEATS = re.compile(rf"({_ABOUT_PULSES})?((n|num|number|numberof)pulses|pulsecount)")
 _TRAIN_LENGTH = re.compile(rf"({_ABOUT_PULSES}|train)(length|duration)(?P<unit>m?s)?")
-_STRENGTH = re.compile("intensity|amplitude|current|strength|voltage|dose|mso")
+_STRENGTH = re.compile("intensity|amplitude|current|strength|voltage|dose|mso|stim.*level")
 _WIDTH = re.compile(rf"({_ABOUT_PULSES})?pulsewidth([muµμ]?s)?")
 _NO_SITE = re.compile("trialtype|electrodesinvolved|channel|note|status|desc|comment")
 _FORM = re.compile(rf"{_ABOUT_PULSES}type")
@@ -56,11 +58,12 @@ def read_events(file: str | os.PathLike[str], text: TextOptions, report: Report)
             raise InputError("needs a column `onset`, in seconds, as a BIDS events.tsv has")
         table.require_rectangle()
 
-        columns = {key: table.column(column).cells() for column, key in enumerate(keys[: table.width])}
+        headings = ["onset" if key == "onset" else cell for key, cell in zip(keys, header, strict=True)]
+        columns = {heading: table.column(column).cells() for column, heading in enumerate(headings[: table.width])}
         onsets = table.numbers([keys.index("onset")], missing=["n/a"])[:, 0]
         rows = []
         for index, onset in enumerate(onsets.tolist()):
-            row: dict[str, object] = {key: cells[index] for key, cells in columns.items()}
+            row: dict[str, object] = {heading: cells[index] for heading, cells in columns.items()}
             if math.isfinite(onset):
                 rows.append(row | {"onset": onset})
             elif row["onset"] == "n/a":  # which BIDS allows
@@ -81,12 +84,14 @@ def events_of_rows(
         events.append(event_of(float(str(row["onset"])), _number_in(stated(row.get("duration"))), label, row))
 
     has_sites = any(event.site for event in events)
-    headings = list(dict.fromkeys(key for row in keyed for key in row))
+    headings = {heading_key(str(heading)): str(heading) for row in rows for heading in row}
     patterns = [_CURRENT, _BARE_CURRENT] if has_sites else [_CURRENT]
     of_current = next((match for pattern in patterns for key in headings if (match := pattern.fullmatch(key))), None)
-    unread = [key for key in headings if _STRENGTH.search(key) and not (of_current and key == of_current[0])]
-    for key in unread if has_sites else ["value", *unread]:
-        _warn_of_differences(key, keyed, events, of_current)
+    if not has_sites:
+        _warn_of_values(keyed, events)
+    pulses = [row for row, event in zip(keyed, events, strict=True) if event.site or says_stimulation(event.label)]
+    for key in filter(_STRENGTH.search, headings):
+        _warn_of_strengths(headings[key], pulses, of_current[0] if of_current else "")
     if of_current is None:
         return events
 
@@ -147,20 +152,30 @@ def _pair_among(cells: Mapping[str, str]) -> str:
     return next((cell for cell in others if "-".join(pair_in(cell) or ()) == cell != ""), "")
 
 
-def _warn_of_differences(
-    key: str, rows: list[dict[str, object]], events: list[Event], of_current: re.Match[str] | None
-) -> None:
-    """Values that recur in a column that is not read may stand for sites or strengths, which are then averaged."""
+def _warn_of_values(rows: list[dict[str, object]], events: list[Event]) -> None:
+    """Codes that recur under one label may stand for sites, which would then be averaged together."""
     values = defaultdict(list)
     for row, event in zip(rows, events, strict=True):
-        if event.site or says_stimulation(event.label):
-            current = stated(row.get(of_current[0])) if of_current else ""
-            values[event.site or event.label, current].append(stated(row.get(key)))
-    for (label, _), codes in values.items():
-        if 1 < len(set(codes)) <= len(codes) / 2:
-            problem = f"the events {label!r} differ in `{key}`: {check.shown(sorted(set(codes)))}"
-            warn(f"{problem}. They are averaged together; if they should not be, tell them apart in a column `site`")
-            return
+        values[event.label].append(stated(row.get("value")))
+    for label, codes in values.items():
+        if says_stimulation(label) and _are_settings(codes):
+            problem = f"the events {label!r} name no site, but differ in `value`: {check.shown(sorted(set(codes)))}"
+            warn(f"{problem}. They are averaged together; if they should not be, add a column `site`")
+
+
+def _warn_of_strengths(heading: str, pulses: list[dict[str, object]], key_of_current: str) -> None:
+    """Pulses of the same current, or of none that is stated, may differ in a column that is not read."""
+    by_current = defaultdict(list)
+    for row in pulses:
+        by_current[stated(row.get(key_of_current))].append(stated(row.get(heading_key(heading))))
+    if cells := next(filter(_are_settings, by_current.values()), None):
+        problem = f"the pulses differ in `{heading}`: {check.shown(sorted(set(cells)))}, but count as equally strong"
+        warn(f"{problem}. To keep them apart and scale them, give their strengths in a column `current`")
+
+
+def _are_settings(cells: list[str]) -> bool:
+    """Whether they differ and recur, unlike something that is measured in each trial."""
+    return 1 < len(set(cells)) <= len(cells) / 2
 
 
 def _number_in(cell: str) -> float:

@@ -12,7 +12,7 @@ import numpy as np
 
 from lattice import _checks as check
 from lattice._errors import InputError, warn
-from lattice.io.anatomy._contacts import as_attributes, with_channel_kinds
+from lattice.io.anatomy._contacts import as_attributes, carried_contacts, with_channel_kinds
 from lattice.io.anatomy._names import NUMBERED_PAIR, contacts_in, index_of, pair_in
 from lattice.io.recordings._channels import add_up_to_zero, average_groups, good_channels, involving
 from lattice.io.recordings._events import read_events
@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 
 Site = int | str
 
+_SAME_PLACE = 0.1  # mm; tables are often rounded to this
 _TIME_DIGITS = 12  # so that a time is the number that it prints as
 
 
@@ -178,8 +179,10 @@ def _by_site(
     pulses: list[Event], only_site: Site | None, sites: Mapping[str, Site], report: Report
 ) -> dict[Site, list[Event]]:
     labels = dict.fromkeys(pulse.label for pulse in pulses)
-    for label in sites:
+    for label, given in sites.items():
         check.choice(label, "sites", labels)
+        if isinstance(given, list | tuple):
+            raise InputError(f'needs a node or a name such as "A1-A2" for {label}, not {check.shown(given)}', "sites")
     if only_site is not None and not sites and len(labels) > 1:
         if str(only_site) in labels:
             sites = {str(only_site): only_site}
@@ -278,6 +281,7 @@ def _joined(parts: "list[xr.DataArray]") -> "xr.DataArray":
         raise InputError("the sites' recordings must have the same sampling rate", "source")
     observed = parts[0]
     if len(parts) > 1:
+        _warn_of_other_contacts(parts)
         references: dict[str, str] = {}
         for part in parts:
             for name, reference in zip(part.electrode.values.tolist(), part.reference.values.tolist(), strict=True):
@@ -290,6 +294,17 @@ def _joined(parts: "list[xr.DataArray]") -> "xr.DataArray":
     names = observed.site.values.tolist()
     are_nodes = all(isinstance(name, int | np.integer) for name in names)
     return observed.assign_coords(site=names if are_nodes else list(map(str, names)))
+
+
+def _warn_of_other_contacts(parts: "list[xr.DataArray]") -> None:
+    first = carried_contacts(parts[0])
+    for part in parts[1:]:
+        own = carried_contacts(part)
+        if first is None or own is None:
+            continue
+        shifts = abs(own - first)  # of the contacts that both have
+        if own.frame != first.frame or len(shifts) < len(own) or (shifts > _SAME_PLACE).any():
+            warn(f"the recording of {part.site.values[0]} has other contacts than the first, whose own serve for all")
 
 
 def _in_unit(part: "xr.DataArray", unit: str) -> "xr.DataArray":

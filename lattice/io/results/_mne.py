@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from lattice import _checks as check
-from lattice._errors import InputError, RunError
+from lattice._errors import InputError, RunError, warn
 from lattice.networks._described import mesh_in
 from lattice.networks.meshes._hemispheres import hemispheres_of
 from lattice.networks.meshes._mesh import Mesh
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 _VOLTS = {"V": 1.0, "mV": 1e-3, "uV": 1e-6}
 _CHANNEL_KINDS = ("seeg", "ecog", "dbs", "eeg", "misc")
 _SIDES = ("left", "right")  # in MNE's order
+_LEAST_CORRELATION = 0.2  # well above that of a shuffle; swapped hemispheres have a negative one
 _MOST_JITTER = 0.01  # of the sampling interval, for the samples to count as evenly spaced
 
 
@@ -74,11 +75,24 @@ def to_source_estimate(
     return mne.SourceEstimate(values[np.concatenate(rows)], vertices, time[0], _sampling_interval(time), subject)
 
 
-def lead_field_of(forward: object) -> tuple[np.ndarray, list[str]]:
+def lead_field_of(forward: object, mesh: Mesh | None) -> tuple[np.ndarray, list[str]]:
     """The gain of an `mne.Forward` for dipoles along the normals, and the names of its channels."""
-    fixed = _import_mne().convert_forward_solution(forward, surf_ori=True, force_fixed=True, verbose="error")
+    mne = _import_mne()
+    fixed = mne.convert_forward_solution(forward, surf_ori=True, force_fixed=True, verbose="error")
+    sources = fixed["source_rr"]
+    if fixed["coord_frame"] == fixed["mri_head_t"]["to"]:
+        sources = mne.transforms.apply_trans(mne.transforms.invert_transform(fixed["mri_head_t"]), sources)
+    if mesh is not None and sources.shape == mesh.vertices.shape and not _are_in_one_order(sources, mesh.vertices):
+        problem = "the Forward's sources do not lie as the surface's vertices do, but are matched to them in order"
+        warn(f"{problem}. MNE has the left hemisphere first")
     solution = fixed["sol"]
     return np.asarray(solution["data"], float), list(solution["row_names"])
+
+
+def _are_in_one_order(sources: np.ndarray, vertices: np.ndarray) -> bool:
+    """Whether they go together along each axis. That also holds between a white, a pial and an inflated surface."""
+    covariances = ((sources - sources.mean(axis=0)) * (vertices - vertices.mean(axis=0))).mean(axis=0)
+    return bool((covariances >= _LEAST_CORRELATION * sources.std(axis=0) * vertices.std(axis=0)).all())
 
 
 def _montage(traces: "xr.DataArray", names: list[str]) -> "mne.channels.DigMontage":

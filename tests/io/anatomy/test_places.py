@@ -115,3 +115,11 @@ def test_regions_follow_their_vertices_and_codes():
 def test_a_waveform_has_the_unit_of_its_heading(heading, seconds):
     Path("pulse.csv").write_text(f"Current [mA],{heading}\n0,0\n6,1\n0,5\n", encoding="utf-8")
     assert_allclose(lt.read_waveform("pulse.csv"), [[0, 0], [seconds, 6], [5 * seconds, 0]])
+
+
+def test_contacts_in_centimetres_are_warned_of():
+    cortex = lt.folded(600)
+    Path("small.tsv").write_text("name\tx\ty\tz\nA1\t-4\t1\t2\nA2\t-5\t1\t2\nA3\t-6\t1\t2\n")
+    with pytest.warns(lt.InputWarning) as caught:
+        lt.gain(lt.surface(cortex.places * 150 / np.ptp(cortex.places[:, 1]), cortex.triangles), "small.tsv")
+    assert any('units="cm"' in str(warning.message) for warning in caught)

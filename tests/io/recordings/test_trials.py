@@ -169,8 +169,8 @@ def test_an_amplitude_beside_a_site_is_the_current():
 
 
 def test_strengths_in_a_column_that_is_not_read_give_a_warning():
-    rows = [pulse(5 * number, site="", tms_intensity=40 + 40 * (number % 2)) for number in range(1, 5)]
-    with pytest.warns(lt.InputWarning, match="differ in `tmsintensity`"):
+    rows = [pulse(5 * number, site=f"A{number % 2}-A5", tms_intensity=40 + 40 * (number % 2)) for number in range(1, 5)]
+    with pytest.warns(lt.InputWarning, match="differ in `tms_intensity`"):
         lt.read_responses(write({5: 1}, rows=rows))
 
 
@@ -228,3 +228,15 @@ def test_an_average_over_each_shaft_is_found():
     info = mne.create_info(["A1", "A2", "A3", "B1", "B2", "B3"], RATE, "seeg")
     observed = lt.read_responses(mne.io.RawArray(signals.reshape(6, -1), info, verbose="error"), events=[5])
     assert observed.reference.values.tolist() == ["average of the contacts a"] * 3 + ["average of the contacts b"] * 3
+
+
+def test_recordings_whose_contacts_differ_are_warned_of():
+    def recording(shift):
+        info = mne.create_info(["B1", "B2"], RATE, "seeg")
+        places = {"B1": (0.03, shift, 0), "B2": (0.04, shift, 0)}
+        info.set_montage(mne.channels.make_dig_montage(places, coord_frame="head"))
+        return mne.io.RawArray(np.ones((2, 10 * RATE)), info, verbose="error")
+
+    lt.read_responses({1: recording(0), 2: recording(0)}, events=[5])
+    with pytest.warns(lt.InputWarning, match="other contacts than the first"):
+        lt.read_responses({1: recording(0), 2: recording(0.012)}, events=[5])
