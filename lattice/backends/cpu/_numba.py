@@ -202,9 +202,10 @@ class NumbaStepper(Stepper):
         if program.channels:
             self._keys[:] = self._grouping.by_group(job.noise_keys)
 
-        # The past for delays within a node. If all delays are on links, `Arrivals` has all that is needed.
+        # The past for delays within a node. `Arrivals` has all that is needed if links alone read every past.
         only_on_links = program.link_recalls and all(recall.is_over_links for recall in program.recalls)
-        memories = 0 if only_on_links else len(program.memories)
+        are_all_carried = len({memory for _, memory in program.streams}) == len(program.memories)
+        memories = 0 if only_on_links and are_all_carried else len(program.memories)
         self._node_past = aligned_zeros((groups, job.slots, memories, self._used * CUBIC), job.dtype)
 
     @cached_property
