@@ -26,19 +26,19 @@ _SAME_PLACE = 0.01  # mm; MNE keeps places in single precision
 
 def add_events(recording: Recording, path: Path, text: TextOptions, report: Report) -> None:
     """Those of events.tsv replace the recording's own, apart from its bad stretches."""
-    for file in side_files(path, "events.tsv")[:1]:
-        if listed := read_events(file, text, report):
-            recording.events = listed + [event for event in recording.events if spoils_trials(event)]
+    file = _nearest_side_file(path, "events.tsv")
+    if file and (listed := read_events(file, text, report)):
+        recording.events = listed + [event for event in recording.events if spoils_trials(event)]
 
 
 def warn_of_unread_sites(recording: Recording, path: Path, text: TextOptions) -> None:
     """A Raw that mne-bids has not read lacks the columns of events.tsv."""
     if any(event.site or pair_in(event.label) for event in recording.events):
         return
-    for file in side_files(path, "events.tsv")[:1]:
-        if any(event.site for event in read_events(file, text, Report())):
-            problem = f"{file.name} names the sites and the status of the pulses, but the Raw's annotations do not"
-            warn(f"{problem}. Read it with mne_bids.read_raw_bids, or give that file as `events`")
+    file = _nearest_side_file(path, "events.tsv")
+    if file and any(event.site for event in read_events(file, text, Report())):
+        problem = f"{file.name} names the sites and the status of the pulses, but the Raw's annotations do not"
+        warn(f"{problem}. Read it with mne_bids.read_raw_bids, or give that file as `events`")
 
 
 def add_channels(recording: Recording, path: Path, text: TextOptions, *, has_status: bool) -> None:
@@ -47,7 +47,7 @@ def add_channels(recording: Recording, path: Path, text: TextOptions, *, has_sta
     general = stated(about.get("iEEGReference") or about.get("EEGReference"))
     references = [general] * len(recording.channels)
 
-    for file in side_files(path, "channels.tsv")[:1]:
+    if file := _nearest_side_file(path, "channels.tsv"):
         rows = side_rows(file, "source", TextOptions(text.encoding))
         listed = [row.get("name") or next(iter(row.values())) for row in rows]
         matches = match_names([channel.name for channel in recording.channels], listed)
@@ -91,6 +91,10 @@ def add_contacts(recording: Recording, path: Path, text: TextOptions, report: Re
             return
     if tables:
         report.notes.append(f"the contacts are those of the montage, which differs from {' and '.join(tables)}")
+
+
+def _nearest_side_file(path: Path, suffix: str) -> Path | None:
+    return next(iter(side_files(path, suffix)), None)
 
 
 def _has_the_same_places(montage: "xr.DataArray", table: "xr.DataArray") -> bool:
